@@ -1,0 +1,1 @@
+"""Everything that speaks Strawberry Fields: sources, compilation, files, the engine."""

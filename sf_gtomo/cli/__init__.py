@@ -1,0 +1,1 @@
+"""The `sf-gtomo` command: argument parsing and printing, nothing else."""

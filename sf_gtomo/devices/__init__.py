@@ -1,0 +1,1 @@
+"""Things that turn a program into samples."""

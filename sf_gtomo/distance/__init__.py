@@ -1,0 +1,1 @@
+"""Trace distances, fidelity and bounds."""

@@ -1,0 +1,1 @@
+"""The measurement loop, fits of records, results, and runs kept on disk."""

@@ -1,0 +1,1 @@
+"""Protocols as state machines without I/O, and their cost."""

@@ -1,0 +1,1 @@
+"""Repeated runs and random pairs of states, checked against true distances."""
