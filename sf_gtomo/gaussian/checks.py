@@ -1,0 +1,75 @@
+"""Argument checks whose errors name the argument, what was expected and what came."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+
+
+def check_number(
+    name: str, value: Any, *, minimum: float = -math.inf, maximum: float = math.inf
+) -> float:
+    """Return `value` as a finite float in [minimum, maximum]."""
+    if not _is_real(value):
+        raise ValueError(f"{name} must be a finite number, got {value!r}")
+    if value < minimum:
+        raise ValueError(f"{name} must be at least {minimum:g}, got {value:g}")
+    if value > maximum:
+        raise ValueError(f"{name} must be at most {maximum:g}, got {value:g}")
+    return float(value)
+
+
+def check_probability(name: str, value: Any) -> float:
+    """Return `value` as a float strictly between 0 and 1."""
+    if not (_is_real(value) and 0 < value < 1):
+        raise ValueError(f"{name} must be strictly between 0 and 1, got {value!r}")
+    return float(value)
+
+
+def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
+    """Return `value` as an int of at least `minimum`. Whole floats such as 1e6 are accepted."""
+    if not (_is_real(value) and value == int(value) and value >= minimum):
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+    return int(value)
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
+    """Return `value` if it is one of `choices`."""
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+    return value
+
+
+def check_array(name: str, value: Any, *, shape: tuple[int, ...] | None = None) -> Array:
+    """Return a float64 copy of `value`, which must be real, finite and of the given shape."""
+    try:
+        array = np.array(value)
+        imaginary = np.iscomplexobj(array) and bool(np.any(array.imag))
+        array = array.real.astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must be an array of real numbers: {error}") from None
+    if imaginary:
+        raise ValueError(f"{name} must be real, got complex entries")
+    if shape is not None and array.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, got {array.shape}")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, got NaN or infinite entries")
+    return array
+
+
+def check_modes(modes: Any, available: Collection[int]) -> tuple[int, ...]:
+    """Return `modes`, an index or several, as a tuple of distinct members of `available`."""
+    chosen = tuple(check_count("a mode", mode, minimum=0) for mode in np.ravel(modes).tolist())
+    if not chosen or len(set(chosen)) < len(chosen) or not set(chosen) <= set(available):
+        raise ValueError(f"modes must be distinct indices out of {list(available)}, got {modes!r}")
+    return chosen
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)

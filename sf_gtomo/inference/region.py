@@ -1,0 +1,49 @@
+"""The set of states that the data allow."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sf_gtomo.gaussian.checks import check_array
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """A confidence region around the estimate `state`, in that state's Williamson frame.
+
+    With S = `state.symplectic`, it holds the states (mu, V) for which
+
+        lower <= S^-1 (V - state.cov) S^-T <= upper     as quadratic forms, and
+        S^-1 (mu - state.means) = mean_factor @ u       for some |u| <= 1.
+    """
+
+    state: GaussianState
+    lower: Array
+    upper: Array
+    mean_factor: Array
+
+    @property
+    def kappa(self) -> float:
+        """The smallest kappa with (1 - kappa) Vhat <= V <= (1 + kappa) Vhat across the region."""
+        scale = np.tile(self.state.symplectic_eigenvalues, 2) ** -0.5
+        weights = np.outer(scale, scale)
+        below = -np.linalg.eigvalsh(self.lower * weights)[0]
+        above = np.linalg.eigvalsh(self.upper * weights)[-1]
+        return float(max(below, above, 0.0))
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the three matrices as JSON values; the state is stored apart."""
+        return {name: getattr(self, name).tolist() for name in ("lower", "upper", "mean_factor")}
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any], state: GaussianState) -> Region:
+        """Return the region around `state` that `to_dict` described."""
+        shape = state.symplectic.shape
+        lower, upper = (check_array(name, data[name], shape=shape) for name in ("lower", "upper"))
+        return cls(state, lower, upper, check_array("mean_factor", data["mean_factor"]))
