@@ -1,0 +1,80 @@
+"""Flags that settle what a record's file leaves open."""
+
+import argparse
+
+from sf_gtomo.records.options import ORDERINGS, PHASE_UNITS, ReadOptions
+
+
+def add_record_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `read_options_from` reads."""
+    group = parser.add_argument_group(
+        "reading files", "Needed only where a file is ambiguous; the message then names the flag."
+    )
+    group.add_argument(
+        "--columns",
+        type=_names,
+        default=(),
+        metavar="A,B",
+        help="the quadrature columns, by name or by number counted from 1",
+    )
+    group.add_argument(
+        "--phase-columns",
+        type=_names,
+        default=(),
+        metavar="A,B",
+        help="the phase column of each quadrature column, or one for all",
+    )
+    group.add_argument(
+        "--phases",
+        type=_numbers,
+        default=(),
+        metavar="A,B",
+        help="fixed phases for files that hold none, one for each column of each file",
+    )
+    group.add_argument("--phase-unit", choices=tuple(PHASE_UNITS), help="the unit of the phases")
+    group.add_argument(
+        "--ordering",
+        choices=ORDERINGS,
+        help="order of real heterodyne columns: x1 x2 p1 p2 (xxpp) or x1 p1 x2 p2 (xpxp)",
+    )
+    group.add_argument(
+        "--key",
+        dest="keys",
+        type=_names,
+        default=(),
+        metavar="A,B",
+        help="the arrays to take from an .npz, .mat or HDF5 file (FILE:A does so for one file)",
+    )
+    group.add_argument("--delimiter", help="comma, semicolon, tab, blanks or any one character")
+    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
+    group.add_argument("--encoding", help="text encoding, such as cp1252")
+    group.add_argument(
+        "--skip-rows", type=int, default=0, metavar="N", help="lines to pass over at the top"
+    )
+
+
+def read_options_from(args: argparse.Namespace) -> ReadOptions:
+    """The options given by the flags of `add_record_arguments`."""
+    return ReadOptions(
+        columns=args.columns,
+        phase_columns=args.phase_columns,
+        phases=args.phases,
+        phase_unit=args.phase_unit,
+        ordering=args.ordering,
+        keys=args.keys,
+        delimiter=args.delimiter,
+        decimal=args.decimal,
+        encoding=args.encoding,
+        skip_rows=args.skip_rows,
+    )
+
+
+def _names(text: str) -> tuple[str, ...]:
+    return tuple(name.strip() for name in text.split(","))
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(number) for number in text.split(","))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"expected numbers like 0,45,90, got {text!r}") from None

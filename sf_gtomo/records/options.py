@@ -1,0 +1,91 @@
+"""The choices that settle what a file leaves open."""
+
+import codecs
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+PHASE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "pi": math.pi, "turn": 2 * math.pi}
+ORDERINGS = ("xxpp", "xpxp")
+BLANKS = " "
+DELIMITER_NAMES = {
+    "comma": ",",
+    "semicolon": ";",
+    "tab": "\t",
+    "\\t": "\t",
+    "blanks": BLANKS,
+    "space": BLANKS,
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read a record. Whatever is left out is taken from the file, or asked for.
+
+    Attributes:
+        columns: The quadrature columns, by name or by number counted from 1.
+        phase_columns: The phase column of each quadrature column, or one for all.
+        phases: Fixed phases, for files that hold none: one for each column of each file.
+        phase_unit: "rad", "deg", "pi" (multiples of pi) or "turn".
+        ordering: "xxpp" or "xpxp", the order of real heterodyne columns.
+        keys: The arrays to take from an .npz, .mat or HDF5 file.
+        delimiter: One character, or "comma", "semicolon", "tab" or "blanks".
+        decimal: The decimal mark, "." or ",".
+        encoding: The text encoding, by any name that Python knows.
+        skip_rows: Lines to pass over at the top of a text file.
+
+    >>> ReadOptions(columns=["I", "Q"], delimiter="semicolon").delimiter
+    ';'
+    """
+
+    columns: Sequence[str | int] = ()
+    phase_columns: Sequence[str | int] = ()
+    phases: Sequence[float] = ()
+    phase_unit: str | None = None
+    ordering: str | None = None
+    keys: Sequence[str] = ()
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    skip_rows: int = 0
+
+    def __post_init__(self) -> None:
+        for name in ("columns", "phase_columns", "phases", "keys"):
+            given = getattr(self, name)
+            listed = (given,) if isinstance(given, str | int | float) else tuple(given)
+            object.__setattr__(self, name, listed)
+        for name, allowed in (
+            ("phase_unit", tuple(PHASE_UNITS)),
+            ("ordering", ORDERINGS),
+            ("decimal", (".", ",")),
+        ):
+            if getattr(self, name) not in (None, *allowed):
+                raise ValueError(f"{name} must be one of {allowed}, got {getattr(self, name)!r}.")
+        if not all(math.isfinite(phase) for phase in self.phases):
+            raise ValueError(f"phases must be finite, got {self.phases}.")
+        if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
+            raise ValueError(f"skip_rows must be 0 or more, got {self.skip_rows!r}.")
+        if self.delimiter is not None:
+            object.__setattr__(self, "delimiter", _delimiter(self.delimiter))
+        if self.encoding is not None:
+            object.__setattr__(self, "encoding", _encoding(self.encoding))
+
+
+def _delimiter(given: str) -> str:
+    mark = DELIMITER_NAMES.get(given.lower(), given)
+    if len(mark) != 1 or not mark.isascii() or mark.isalnum() or mark in '.+-"\r\n':
+        raise ValueError(
+            "delimiter must be comma, semicolon, tab, blanks or one character that is no part "
+            f"of a number, got {given!r}."
+        )
+    return mark
+
+
+def _encoding(given: str) -> str:
+    try:
+        "0".encode(given)
+    except LookupError:
+        raise ValueError(
+            f"encoding must name a text encoding such as utf-8 or cp1252, got {given!r}."
+        ) from None
+    return codecs.lookup(given).name

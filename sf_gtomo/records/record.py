@@ -1,0 +1,233 @@
+"""A measurement record as a stream of chunks, with an account of every row left out."""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.records.limits import MAX_MODES, chunk_rows
+from sf_gtomo.records.phases import OVERFLOW, guess_unit, outline, split_placeholders
+
+MEASUREMENTS = ("homodyne", "heterodyne", "calibration")
+_LISTED_PARTS = 12
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """Consecutive shots, in the record's own units.
+
+    Attributes:
+        values: Shape (rows, columns): a column a mode for homodyne, xxpp for heterodyne.
+        phases: Radians of the same shape for homodyne, otherwise None.
+    """
+
+    values: Array
+    phases: Array | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Part:
+    """One file or array of a record, before unusable rows are taken out.
+
+    `warnings` may grow while `chunks` is read.
+    """
+
+    name: str
+    columns: int
+    chunks: Callable[[], Iterator[Chunk]]
+    understood: str
+    placeholders: dict[float, str] = field(default_factory=dict)  # radians -> as written
+    warnings: Sequence[str] = ()
+
+
+class Record:
+    """Shots from files or arrays, which can be read any number of times.
+
+    `rows`, `description` and `warnings` are complete after one full pass over `chunks()`.
+    """
+
+    def __init__(self, parts: Sequence[Part], *, measurement: str) -> None:
+        first = parts[0]
+        for part in parts:
+            if part.columns != first.columns:
+                raise ValueError(
+                    f"All files of a record must have the same width, but {first.name} has "
+                    f"{first.columns} quadrature columns and {part.name} has {part.columns}."
+                )
+        modes = first.columns if measurement == "homodyne" else first.columns // 2
+        if modes > MAX_MODES:
+            raise ValueError(f"{first.name} holds {modes} modes; the limit is {MAX_MODES}.")
+        self.columns = first.columns
+        self.measurement = measurement
+        self._parts = tuple(parts)
+        self._used: list[int] = []
+        self._left_out: list[Counter[str]] = [Counter() for _ in parts]
+
+    def chunks(self) -> Iterator[Chunk]:
+        """The usable shots in file order, a bounded number at a time. No chunk is empty."""
+        used = [0] * len(self._parts)
+        left_out: list[Counter[str]] = [Counter() for _ in self._parts]
+        for index, part in enumerate(self._parts):
+            for raw in part.chunks():
+                chunk = _usable_rows(raw, part.placeholders, left_out[index])
+                if len(chunk.values):
+                    used[index] += len(chunk.values)
+                    yield chunk
+            if not used[index]:
+                causes = "".join(f"; {n:,} have {why}" for why, n in left_out[index].items())
+                raise ValueError(f"{part.name} has no usable rows{causes}.")
+        self._used, self._left_out = used, left_out
+
+    @property
+    def rows(self) -> int:
+        """The number of rows used."""
+        return sum(self._used)
+
+    @property
+    def description(self) -> str:
+        """How each file was understood: its form, columns, phase unit and the rows used."""
+        lines = [f"{part.name}: {part.understood}" for part in self._parts]
+        for index, used in enumerate(self._used):
+            lines[index] += f"; {used:,} rows used"
+        if len(lines) > _LISTED_PARTS:
+            total = f", {self.rows:,} rows used in all" if self._used else ""
+            lines[_LISTED_PARTS:] = [f"and {len(lines) - _LISTED_PARTS} more{total}"]
+        return "\n".join(lines)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """The rows left out and why, and anything else that deserves a second look."""
+        found = []
+        for part, left_out in zip(self._parts, self._left_out, strict=True):
+            found += [f"{part.name}: {warning}" for warning in part.warnings]
+            found += [
+                f"{part.name}: left out {count:,} row{'s' * (count != 1)} with {why}."
+                for why, count in left_out.items()
+            ]
+        return tuple(dict.fromkeys(found))
+
+
+def check_measurement(measurement: str) -> None:
+    """Refuse an unknown kind of record."""
+    if measurement not in MEASUREMENTS:
+        raise ValueError(f"measurement must be one of {MEASUREMENTS}, got {measurement!r}.")
+
+
+def real_columns(block: np.ndarray) -> Array:
+    """A (rows, n) block as float64, or a complex one as (rows, 2n) in xxpp order."""
+    if np.iscomplexobj(block):
+        block = np.hstack([block.real, block.imag])
+    return np.asarray(block, dtype=np.float64)
+
+
+def record_from_arrays(
+    samples: ArrayLike, phases: ArrayLike | None = None, *, measurement: str
+) -> Record:
+    """A record of arrays in memory.
+
+    Args:
+        samples: Heterodyne: complex (shots,) or (shots, n), or real (shots, 2n) in xxpp order.
+            Homodyne: real (shots,) or (shots, n). Calibration: any of these.
+        phases: Homodyne only: radians, in the shape of `samples`; or (shots, 1) if all modes
+            share them, or one number.
+        measurement: "homodyne", "heterodyne" or "calibration".
+
+    >>> record = record_from_arrays([1 + 2j, float("nan"), 3j], measurement="heterodyne")
+    >>> [chunk.values.tolist() for chunk in record.chunks()]
+    [[[1.0, 2.0], [0.0, 3.0]]]
+    >>> record.warnings
+    ('samples: left out 1 row with a missing, NaN or infinite value.',)
+    """
+    check_measurement(measurement)
+    values = _numbers("samples", samples)
+    shape = values.shape
+    if values.ndim not in (1, 2) or values.size == 0:
+        raise ValueError(f"samples must have shape (shots,) or (shots, columns), got {shape}.")
+    values = values.reshape(len(values), -1)
+    columns = values.shape[1] * (2 if np.iscomplexobj(values) else 1)
+    if measurement == "heterodyne" and columns % 2:
+        raise ValueError(
+            "Heterodyne samples must be complex (shots, n) or real (shots, 2n), got real "
+            f"{shape}. Homodyne samples need their phases."
+        )
+    if measurement == "heterodyne" and phases is not None:
+        raise ValueError("phases belong to homodyne samples, but the measurement is heterodyne.")
+    angles, placeholders, warnings = None, {}, []
+    if measurement == "homodyne":
+        angles = _homodyne_phases(phases, values, shape)
+        distinct = outline(angles)
+        placeholders = {value: f"{value:g}" for value in split_placeholders(distinct, "rad")[1]}
+        if guess_unit(split_placeholders(distinct, None)[0]) == "deg":
+            warnings.append("phases are taken as radians, but they look like degrees.")
+
+    def chunks() -> Iterator[Chunk]:
+        step = chunk_rows(columns)
+        for start in range(0, len(values), step):
+            rows = slice(start, start + step)
+            yield Chunk(real_columns(values[rows]), None if angles is None else angles[rows])
+
+    kind = "complex" if np.iscomplexobj(values) else "real"
+    part = Part(
+        name="samples",
+        columns=columns,
+        chunks=chunks,
+        understood=f"{kind} array {shape}" + ("" if angles is None else "; phases in radians"),
+        placeholders=placeholders,
+        warnings=warnings,
+    )
+    return Record([part], measurement=measurement)
+
+
+def _numbers(name: str, given: ArrayLike) -> np.ndarray:
+    try:
+        array = np.asarray(given)
+    except ValueError:
+        raise ValueError(
+            f"{name} must be a rectangular array, got rows of unequal length."
+        ) from None
+    if array.dtype.kind not in "iufc":
+        raise ValueError(f"{name} must be an array of numbers, got dtype {array.dtype}.")
+    if np.ma.is_masked(given):
+        return np.where(np.ma.getmaskarray(given), np.nan, array)
+    return array
+
+
+def _homodyne_phases(phases: ArrayLike | None, values: np.ndarray, shape: tuple[int, ...]) -> Array:
+    if phases is None:
+        raise ValueError("Homodyne samples need phases, in radians; got None.")
+    angles = _numbers("phases", phases)
+    if np.iscomplexobj(values) or np.iscomplexobj(angles):
+        raise ValueError("Homodyne samples and phases must be real, got complex numbers.")
+    if angles.shape == (len(values),) and values.shape[1] == 1:
+        angles = angles[:, None]
+    if angles.shape not in ((), values.shape, (len(values), 1)):
+        raise ValueError(
+            f"phases must have the shape of samples, {shape}, or ({len(values)}, 1) if all modes "
+            f"share them; got {angles.shape}. Give one row for each shot and one column a mode."
+        )
+    return np.broadcast_to(real_columns(angles), values.shape)
+
+
+def _usable_rows(chunk: Chunk, placeholders: dict[float, str], left_out: Counter[str]) -> Chunk:
+    arrays = [chunk.values] if chunk.phases is None else [chunk.values, chunk.phases]
+    # A NaN makes both comparisons false.
+    clean = all(a.size == 0 or (a.min() > -OVERFLOW and a.max() < OVERFLOW) for a in arrays)
+    if clean and not placeholders:
+        return chunk
+    numbers = np.hstack(arrays)
+    faults = {
+        "a missing, NaN or infinite value": ~np.isfinite(numbers),
+        "an instrument's overflow mark (9e37 or more)": np.abs(numbers) >= OVERFLOW,
+    }
+    for phase, written in placeholders.items():
+        faults[f"the placeholder phase {written}, far outside the rest"] = arrays[1] == phase
+    keep = np.ones(len(numbers), dtype=bool)
+    for why, cells in faults.items():
+        rows = cells.any(axis=1) & keep
+        if rows.any():
+            left_out[why] += int(rows.sum())
+            keep &= ~rows
+    return Chunk(*(array[keep] for array in arrays))
