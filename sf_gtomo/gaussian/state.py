@@ -18,6 +18,7 @@ from sf_gtomo.gaussian.validity import (
     check_square,
     check_symplectic,
     dense_factor,
+    factor_resolution,
     in_package_convention,
 )
 
@@ -91,8 +92,7 @@ class GaussianState:
         self, name: str, means: Array, factor: Array, resolution: float, tolerance: float
     ) -> None:
         S, nu = williamson(factor)
-        rounding = 4 * EPS * math.sqrt(len(S)) * np.linalg.norm(factor, 2) ** 2 / nu[0]
-        resolution = check_resolved(max(resolution, float(rounding)))
+        resolution = check_resolved(max(resolution, factor_resolution(factor, nu)))
         shortfall = check_physical(name, nu, max(tolerance, min(30 * resolution, 0.01)))
         self._fill(means, S, nu, max(resolution, shortfall))
 

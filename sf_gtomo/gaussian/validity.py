@@ -65,6 +65,11 @@ def dense_factor(cov: Array) -> tuple[Array, float, float]:
     return factor, float(rounding / spectrum[0]), float(tolerance)
 
 
+def factor_resolution(factor: Array, nu: Array) -> float:
+    """Return the relative error of the Williamson decomposition, with values `nu`, of `factor`."""
+    return float(4 * EPS * math.sqrt(len(factor)) * np.linalg.norm(factor, 2) ** 2 / nu.min())
+
+
 def check_physical(name: str, nu: Array, tolerance: float) -> float:
     """Return how far the symplectic eigenvalues `nu` fall below 1, if rounding explains it."""
     smallest = float(nu.min())
