@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sf_gtomo.gaussian.checks import check_array, check_count, check_modes, check_number
-from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor, williamson
+from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor, squeezing_db, williamson
 from sf_gtomo.gaussian.validity import (
     check_physical,
     check_resolved,
@@ -142,9 +142,7 @@ class GaussianState:
     @property
     def squeezing_db(self) -> float:
         """-10 log10 of the smallest quadrature variance; negative if it is above the vacuum's."""
-        # The smallest singular value of F is 1 / |F^-1|, and F^-1 is known without rounding.
-        reciprocal = 1 / np.sqrt(np.tile(self.symplectic_eigenvalues, 2))
-        return 20 * math.log10(np.linalg.norm(self.symplectic * reciprocal, 2))
+        return squeezing_db(self.symplectic, self.symplectic_eigenvalues)
 
     @property
     def antisqueezing_db(self) -> float:

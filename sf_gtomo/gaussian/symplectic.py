@@ -57,6 +57,12 @@ def squeezer(r: ArrayLike) -> Array:
     return np.diag(np.exp(np.concatenate([-values, values])))
 
 
+def squeezing_db(S: Array, nu: Array) -> float:
+    """Return -10 log10 of the smallest eigenvalue of S diag(nu, nu) S^T."""
+    # That is the largest eigenvalue of the inverse, which is known without rounding.
+    return 20 * math.log10(np.linalg.norm(S / np.sqrt(np.tile(nu, 2)), 2))
+
+
 def square_factor(factor: Array) -> Array:
     """Return the lower triangular L with L L^T = F F^T, for F with at least as many columns."""
     return np.linalg.qr(factor.T, mode="r").T

@@ -49,6 +49,11 @@ def look_share(index: int) -> float:
     return (1 - sum(_LOOK_SHARES)) / (later * (later + 1))
 
 
+def fewest_shots(modes: int, epsilon: float) -> float:
+    """Return a low estimate of the shots that any state needs, from the typical size of g."""
+    return (modes**1.5 / (2 * epsilon)) ** 2
+
+
 def _look_size(first: int, index: int) -> int:
     """Return the shots in all at look number `index`, given those of the first look."""
     last = len(_LOOK_STEPS) - 1

@@ -1,0 +1,58 @@
+"""The entry point: one subcommand for each module listed here."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from sf_gtomo import __version__
+
+_COMMANDS = {
+    "run": "reconstruct the state that a Blackbird or XIR program prepares",
+    "fit": "reconstruct a state from homodyne or heterodyne records",
+    "plan": "predict the copies that each protocol needs",
+    "distance": "bracket the trace distance between two states",
+    "validate": "test bounds or protocols against true distances",
+    "lab": "run a protocol on your own table, one round at a time",
+}
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line and return its exit status: 2 for bad input."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    args = _parser(arguments[0] if arguments else None).parse_args(arguments)
+    try:
+        return import_module(f"{__package__}.{args.command}").run(args)
+    except BrokenPipeError:
+        # The reader left, as `head` does; keep the final flush from failing too.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (ValueError, OSError, ImportError) as error:
+        print(f"sf-gtomo {args.command}: error: {_describe(error)}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nsf-gtomo: interrupted", file=sys.stderr)
+        return 130
+
+
+def _parser(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="sf-gtomo", description="Gaussian state tomography with a certified trace distance."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name == chosen:
+            import_module(f"{__package__}.{name}").add_arguments(command)
+            command.add_argument("--json", action="store_true", help="print JSON instead of text")
+    return parser
+
+
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return str(error)

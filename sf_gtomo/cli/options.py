@@ -1,0 +1,114 @@
+"""Flags that several commands share."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sf_gtomo.protocols.lab import Lab
+
+
+def count(text: str) -> int:
+    """Parse a whole number, which may be written as 1e6."""
+    if not float(text).is_integer():
+        raise ValueError(text)
+    return int(float(text))
+
+
+def mode_list(text: str) -> list[int]:
+    """Parse mode indices separated by commas."""
+    return [int(part) for part in text.split(",")]
+
+
+def output_path(text: str) -> Path:
+    """Parse a path to write to, and fail now if that cannot work after the run."""
+    path = Path(text)
+    if path.is_dir() or not path.parent.is_dir():
+        raise argparse.ArgumentTypeError(f"{text} must be a file in a folder that exists")
+    return path
+
+
+def add_protocol_arguments(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
+    """Add the flags that choose a protocol and its target; with `budget`, also those of a run."""
+    group = parser.add_argument_group("protocol")
+    protocols = ("adaptive", "heterodyne", "transpose")
+    group.add_argument(
+        "--protocol", choices=protocols, default="adaptive", help="default: adaptive"
+    )
+    group.add_argument(
+        "--rule",
+        choices=("certified", "paper"),
+        default="certified",
+        help="stop when the data certify epsilon (default), or use the paper's shot counts",
+    )
+    target = group.add_mutually_exclusive_group()
+    target.add_argument("--epsilon", type=float, help="trace distance to certify (default: 0.1)")
+    if budget:
+        target.add_argument("--shots", type=count, help="spend this many, and report epsilon")
+    group.add_argument("--delta", type=float, default=0.05, help="failure chance (default: 0.05)")
+    squeezing = "prior bound on the squeezing for --rule paper"
+    squeezing += "" if budget else ", and the squeezing of the state planned for"
+    group.add_argument("--squeezing-db", type=float, metavar="DB", help=squeezing)
+    if budget:
+        group.add_argument(
+            "--scheme",
+            choices=("signal", "ancilla"),
+            default="signal",
+            help="the arm that holds the interferometer (default: signal)",
+        )
+        group.add_argument("--max-copies", type=count, metavar="N", help="ceiling on copies")
+
+
+def protocol_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the protocol and lab flags that were given, as keyword arguments."""
+    names = (
+        "protocol",
+        "rule",
+        "epsilon",
+        "shots",
+        "delta",
+        "squeezing_db",
+        "scheme",
+        "max_copies",
+    )
+    given = {name: value for name in names if (value := getattr(args, name, None)) is not None}
+    return {**given, "lab": lab_from(args)}
+
+
+def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that make a `Lab`."""
+    group = parser.add_argument_group("optical table (default: ideal)")
+    for flag, default, meaning in (
+        ("--efficiency", 1.0, "efficiency of each detector, up to 1"),
+        ("--electronic-noise", 0.0, "variance that each detector adds, with the vacuum's as 1"),
+        ("--max-squeezing-db", None, "the most that an ancilla's squeezer can do"),
+        ("--ancilla-efficiency", 1.0, "transmission of each ancilla, up to 1"),
+    ):
+        group.add_argument(flag, type=float, default=default, metavar="X", help=meaning)
+
+
+def lab_from(args: argparse.Namespace) -> Lab:
+    """Return the `Lab` of the parsed flags."""
+    from sf_gtomo.protocols.lab import Lab
+
+    return Lab(
+        args.efficiency, args.electronic_noise, args.max_squeezing_db, args.ancilla_efficiency
+    )
+
+
+def add_result_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the flags that `emit_result` reads."""
+    group = parser.add_argument_group("result")
+    group.add_argument("-o", "--output", type=output_path, metavar="FILE", help="save it as JSON")
+    group.add_argument(
+        "--plot", type=output_path, metavar="FILE", help="draw it (.png, .pdf, .svg)"
+    )
+    group.add_argument("--target", metavar="FILE", help="bound the distance to this state too")
+    group.add_argument(
+        "--cut",
+        type=mode_list,
+        metavar="I,J",
+        help="report the logarithmic negativity between these modes and the rest",
+    )

@@ -1,0 +1,68 @@
+"""Printing, saving and plotting a result."""
+
+from __future__ import annotations
+
+import argparse
+import json
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sf_gtomo.distance.trace import Distance
+    from sf_gtomo.experiment.result import Result
+    from sf_gtomo.inference.intervals import Interval
+
+
+def print_json(value: Any) -> None:
+    """Print `value` as one line of strict JSON."""
+    print(json.dumps(value, allow_nan=False))
+
+
+def emit_result(
+    result: Result, args: argparse.Namespace, true_distance: Distance | None = None
+) -> None:
+    """Save, print and plot `result` as the flags of `add_result_arguments` ask."""
+    if args.output:
+        result.save(args.output)
+    asked: dict[str, Interval] = {}
+    try:
+        asked = _asked_intervals(result, args)
+    finally:
+        # A mistake in --target or --cut must not cost the result itself.
+        _print(result, asked, true_distance, args.json)
+    if args.plot:
+        from sf_gtomo.plots import overview, save
+
+        save(overview(result), args.plot)
+
+
+def _asked_intervals(result: Result, args: argparse.Namespace) -> dict[str, Interval]:
+    asked = {}
+    if result.epsilon is not None and args.cut is not None:
+        asked["log_negativity_of_cut"] = result.intervals.log_negativity(args.cut)
+    if result.epsilon is not None and args.target is not None:
+        from sf_gtomo.cli.states import read_state
+
+        asked["distance_to_target"] = result.intervals.distance_to(read_state(args.target))
+    return asked
+
+
+def _print(
+    result: Result, asked: dict[str, Interval], true_distance: Distance | None, as_json: bool
+) -> None:
+    from sf_gtomo.experiment.summary import published_figures, rounded_up, summarise
+
+    if as_json:
+        figures = {**published_figures(result), **asked}
+        data = {**result.to_dict(), "intervals": {k: v._asdict() for k, v in figures.items()}}
+        if true_distance is not None:
+            names = ("lower", "upper", "method")
+            data["true_distance"] = {name: getattr(true_distance, name) for name in names}
+        print_json(data)
+        return
+    rows = [(name.replace("_", " "), str(interval)) for name, interval in asked.items()]
+    if true_distance is not None:
+        shown = rounded_up(true_distance.upper)
+        if true_distance.lower < 0.99 * true_distance.upper:
+            shown = f"{true_distance.lower:.3g} to {shown}"
+        rows.insert(0, ("true distance", f"{shown} ({true_distance.method})"))
+    print(summarise(result, rows))

@@ -1,0 +1,42 @@
+"""`sf-gtomo run`: tomography of a program's state on the simulator."""
+
+from __future__ import annotations
+
+import argparse
+
+from sf_gtomo.cli.options import (
+    add_lab_arguments,
+    add_protocol_arguments,
+    add_result_arguments,
+    mode_list,
+    protocol_options,
+)
+from sf_gtomo.cli.output import emit_result
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
+    parser.add_argument("program", help="a Blackbird (.xbb) or XIR (.xir) file")
+    parser.add_argument("--modes", type=mode_list, metavar="I,J", help="reconstruct only these")
+    parser.add_argument("--seed", type=int, help="make the run repeatable")
+    parser.add_argument(
+        "--sampling",
+        choices=("auto", "shots", "moments"),
+        default="auto",
+        help="draw every shot, or each round's moments from their exact law (default: by length)",
+    )
+    add_protocol_arguments(parser)
+    add_lab_arguments(parser)
+    add_result_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Run the command."""
+    import sf_gtomo as gt
+
+    options = protocol_options(args)
+    program = gt.load_program(args.program)
+    device = gt.Simulator(args.seed, sampling=args.sampling)
+    result = gt.tomography(program, modes=args.modes, device=device, progress=True, **options)
+    emit_result(result, args, gt.trace_distance(gt.state_of(program, args.modes), result.state))
+    return 0

@@ -1,0 +1,55 @@
+"""From a protocol's conclusion and the diagnostics to the result that the user sees."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sf_gtomo.experiment.result import Result
+from sf_gtomo.experiment.round import Round
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.protocols.messages import Conclusion
+
+
+def result_of_run(
+    goal: Goal,
+    conclusion: Conclusion,
+    rounds: Sequence[Round],
+    *,
+    findings: Sequence[Finding] = (),
+    ignore_diagnostics: bool = False,
+    notices: Sequence[str] = (),
+    preview: Array | None = None,
+) -> Result:
+    """Return the result of a finished run. `findings` withhold its certificate unless ignored."""
+    withheld = bool(findings) and not ignore_diagnostics
+    return Result(
+        state=conclusion.region.state,
+        epsilon=None if withheld else conclusion.epsilon,
+        delta=goal.delta,
+        copies=sum(each.copies for each in rounds),
+        protocol=goal.protocol,
+        rule=goal.rule,
+        warnings=(*notices, *conclusion.warnings, *finding_warnings(findings, ignore_diagnostics)),
+        rounds=tuple(rounds),
+        region=None if withheld else conclusion.region,
+        findings=tuple(findings),
+        overridden=bool(findings) and ignore_diagnostics,
+        lab=goal.lab,
+        preview=preview,
+    )
+
+
+def finding_warnings(findings: Sequence[Finding], ignored: bool) -> list[str]:
+    """Return the messages of `findings`, and a last one that says what became of the certificate."""
+    if not findings:
+        return []
+    verdict = (
+        "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
+        "independent draws from one Gaussian state."
+        if ignored
+        else "The certificate is withheld, because it assumes independent shots of one Gaussian "
+        "state. ignore_diagnostics (--ignore-diagnostics) overrides this."
+    )
+    return [*(finding.message for finding in findings), verdict]

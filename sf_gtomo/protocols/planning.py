@@ -1,0 +1,164 @@
+"""The cost of a run, without running it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from sf_gtomo.gaussian.checks import check_number
+from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
+from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
+from sf_gtomo.inference.moments import Moments
+from sf_gtomo.protocols import certified, paper
+from sf_gtomo.protocols.goal import PROTOCOLS, RULES, Goal
+from sf_gtomo.protocols.lab import Lab
+from sf_gtomo.protocols.messages import Batch, Request
+
+_NO_CEILING = 10**300
+
+
+@dataclass(frozen=True, repr=False)
+class Plan:
+    """The copies that a run needs: exact for the paper's counts, otherwise a typical value.
+
+    Attributes:
+        rounds: The shots of each round. For rule="certified" the last entry covers every look.
+        costs: The copies under each (protocol, rule); None where the paper gives no guarantee.
+        assumption: The state that the plan is for.
+    """
+
+    copies: int
+    rounds: tuple[int, ...]
+    protocol: str
+    rule: str
+    modes: int
+    epsilon: float
+    delta: float
+    lab: Lab
+    assumption: str
+    costs: Mapping[tuple[str, str], int | None]
+
+    @property
+    def cheapest(self) -> str:
+        """The protocol that needs the fewest copies under this plan's rule."""
+        return min(PROTOCOLS, key=lambda name: self.costs[name, self.rule] or math.inf)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the plan as JSON values."""
+        costs = {name: {rule: self.costs[name, rule] for rule in RULES} for name in PROTOCOLS}
+        fields = asdict(replace(self, costs={}))
+        return {"format": "sf-gtomo-plan/1", **fields, "costs": costs, "cheapest": self.cheapest}
+
+    def __repr__(self) -> str:
+        lines = [
+            f"{_count(self.copies)} copies: {self.protocol} protocol, {self.rule} rule, "
+            f"epsilon {self.epsilon:g}, delta {self.delta:g}",
+            f"for {self.assumption}",
+            f"shots by round: {' + '.join(map(_count, self.rounds))}",
+            "",
+            f"  {'copies':<12}" + "".join(f"{rule:>16}" for rule in RULES),
+        ]
+        for name in PROTOCOLS:
+            cells = "".join(f"{_count(self.costs[name, rule]):>16}" for rule in RULES)
+            lines.append(f"  {name:<12}{cells}" + "   cheapest" * (name == self.cheapest))
+        return "\n".join(lines)
+
+
+def plan(
+    modes: int | None = None,
+    *,
+    epsilon: float = 0.1,
+    delta: float = 0.05,
+    protocol: str = "adaptive",
+    rule: str = "certified",
+    squeezing_db: float | None = None,
+    state: GaussianState | None = None,
+    lab: Lab | None = None,
+) -> Plan:
+    """Predict the copies that `tomography` needs, for every protocol and rule.
+
+    The plan is for `state`, or else for a pure state with each of `modes` modes squeezed by
+    `squeezing_db`. Under rule="paper", `squeezing_db` is also the prior bound.
+
+    >>> import sf_gtomo as gt
+    >>> gt.plan(modes=1, rule="paper", squeezing_db=20).copies
+    983275
+    """
+    if state is not None and not isinstance(state, GaussianState):
+        raise ValueError(
+            f"state must be a GaussianState (see state_of), got {type(state).__name__}"
+        )
+    if state is not None and modes not in (None, state.num_modes):
+        raise ValueError(f"modes is {modes}, but the state has {state.num_modes}")
+    if state is None and modes is None:
+        raise ValueError("give the number of modes, or a state")
+    goal = Goal(
+        modes=state.num_modes if state else modes or 0,
+        protocol=protocol,
+        rule=rule,
+        epsilon=epsilon,
+        delta=delta,
+        squeezing_db=squeezing_db,
+        lab=Lab() if lab is None else lab,
+        max_copies=_NO_CEILING,
+    )
+    check_number("modes", goal.modes, maximum=1000)
+    assumption = f"the given {goal.modes}-mode state"
+    if state is None:
+        assumption = f"a pure {goal.modes}-mode state squeezed by {squeezing_db or 0:g} dB"
+        if squeezing_db is None:
+            assumption += ", and no prior bound on the squeezing"
+        if (squeezing_db or 0) <= MAX_SQUEEZING_DB:
+            state = _squeezed_vacuum(goal.modes, squeezing_db or 0)
+
+    rounds = _rounds(goal, state)
+    costs: dict[tuple[str, str], int | None] = {}
+    for each in (replace(goal, protocol=name, rule=r) for name in PROTOCOLS for r in RULES):
+        try:
+            shots = rounds if each == goal else _rounds(each, state)
+            costs[each.protocol, each.rule] = sum(shots) * each.first_setting.copies_per_shot
+        except ValueError:
+            costs[each.protocol, each.rule] = None
+    copies = sum(rounds) * goal.first_setting.copies_per_shot
+    return Plan(
+        copies, rounds, protocol, rule, goal.modes, epsilon, delta, goal.lab, assumption, costs
+    )
+
+
+def check_reachable(goal: Goal) -> None:
+    """Refuse a target that even the easiest state could not reach under the goal's ceiling."""
+    if goal.rule == "certified" and goal.epsilon is not None:
+        goal.check_affordable(certified.fewest_shots(goal.modes, goal.epsilon))
+
+
+def _rounds(goal: Goal, state: GaussianState | None) -> tuple[int, ...]:
+    """Return the shots of each round, up to the first look, when the protocol sees no noise."""
+    if goal.rule == "paper":
+        paper.check_ideal(goal)
+        if goal.protocol != "heterodyne" or goal.squeezing_db is not None:
+            return tuple(paper.schedule(goal))
+    if state is None:
+        raise ValueError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
+    step_of = paper.next_step if goal.rule == "paper" else certified.next_step
+    history: list[Batch] = []
+    while isinstance(step := step_of(goal, history), Request) and step.stage != "certify":
+        model = step.setting.model(goal.lab)
+        root = square_factor(np.hstack([state.factor, model.noise_factor]))
+        moments = Moments(step.shots, model.gain * state.means, math.sqrt(step.shots - 1) * root)
+        history.append(Batch(step, moments))
+    final = step.shots if isinstance(step, Request) else 0
+    return (*(batch.request.shots for batch in history), final)
+
+
+def _squeezed_vacuum(modes: int, squeezing_db: float) -> GaussianState:
+    return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
+
+
+def _count(value: int | None) -> str:
+    if value is None:
+        return "-"
+    return f"{value:,}" if value < 10**12 else f"{float(value):.3g}"
