@@ -10,6 +10,8 @@ MAX_ARRAYS = 10_000
 MAX_LOADED_BYTES = 2**31
 # Shot noise takes several bits a sample, however well the file is compressed.
 MAX_VALUES_PER_BYTE = 16
+MAX_TEXT_EXPANSION = 200
+MAX_LINE_BYTES = 2**25
 CHUNK_VALUES = 2**18
 
 

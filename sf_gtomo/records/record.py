@@ -191,7 +191,7 @@ def _numbers(name: str, given: ArrayLike) -> np.ndarray:
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} must be an array of numbers, got dtype {array.dtype}.")
     if np.ma.is_masked(given):
-        return np.where(np.ma.getmaskarray(given), np.nan, array)
+        return np.where(np.ma.asarray(given).mask, np.nan, array)
     return array
 
 

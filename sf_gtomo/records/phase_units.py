@@ -1,0 +1,92 @@
+"""Settle the unit of every phase in a record, and find the placeholders among them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.records.labels import read_label
+from sf_gtomo.records.options import PHASE_UNITS
+from sf_gtomo.records.phases import guess_unit, outline, split_placeholders
+
+_UNIT_NAMES = {"rad": "radians", "deg": "degrees", "pi": "multiples of pi", "turn": "turns"}
+# So few phases are a list of settings, which need not make a scan on their own.
+_FEW = 8
+
+
+@dataclass(frozen=True)
+class PhaseSource:
+    """A phase column or a fixed phase: where it is, its outline, and the unit the file states."""
+
+    place: str
+    distinct: Array
+    stated: str | None
+
+
+@dataclass(frozen=True)
+class PhaseReading:
+    """How to take one source: `scale` turns it into radians; placeholders are as written."""
+
+    scale: float
+    understood: str
+    placeholders: Array
+    warning: str = ""
+
+
+def unit_in_remarks(remarks: Sequence[str]) -> str | None:
+    """The unit in a line such as "# phase unit: deg", but not in "# phase offset: 3 deg"."""
+    units = set()
+    for remark in remarks:
+        label = read_label(remark)
+        if (label.is_phase or {"unit", "units"} & set(label.words)) and not re.search(
+            r"\d", remark
+        ):
+            units.add(label.unit)
+    units.discard(None)
+    return units.pop() if len(units) == 1 else None
+
+
+def settle_units(sources: Sequence[PhaseSource], given: str | None) -> list[PhaseReading]:
+    """The reading of each source. Those of one stated unit, or of none, are judged together."""
+    readings = {}
+    for unit in {given or source.stated for source in sources}:
+        group = {i: s for i, s in enumerate(sources) if (given or s.stated) == unit}
+        pooled = outline(np.concatenate([source.distinct for source in group.values()]))
+        real, placeholders = split_placeholders(pooled, unit)
+        settled = unit or _infer(list(group.values()), real, placeholders)
+        why = "as given" if given else "as stated" if unit else "judged by their range"
+        for index, source in group.items():
+            warning = ""
+            likely = source.stated if given and source.stated else guess_unit(real)
+            if likely not in (None, settled) and settled in ("rad", "deg") and np.any(real):
+                warning = (
+                    f"phases are taken as {_UNIT_NAMES[settled]}, {why}, but they seem to be "
+                    f"{_UNIT_NAMES[likely or settled]}."
+                )
+            readings[index] = PhaseReading(
+                PHASE_UNITS[settled], f"{_UNIT_NAMES[settled]}, {why}", placeholders, warning
+            )
+    return [readings[index] for index in range(len(sources))]
+
+
+def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
+    if len(real) == 0:
+        return "rad"  # Every row is left out, and reported.
+    unit = guess_unit(real)
+    place = group[0].place + " and elsewhere" * (len(group) > 1)
+    for source in group if unit else ():
+        own = np.setdiff1d(source.distinct, placeholders)
+        alone = guess_unit(own) if np.any(own) else unit
+        # Whole degrees beside a column in radians would swamp it in the pooled range.
+        small = unit == "deg" and len(own) > _FEW and np.abs(own).max() < 7
+        if alone not in (None, unit) or small:
+            unit, real, place = None, own, f"{source.place}, unlike the others,"
+            break
+    if unit is None:
+        raise ValueError(
+            f"The phases in {place} run from {real[0]:g} to {real[-1]:g}, which does not tell "
+            "degrees from radians. Pass --phase-unit deg or --phase-unit rad (or pi, or turn)."
+        )
+    return unit
