@@ -23,7 +23,7 @@ _STEERING_SHOTS_PER_MODE = 200
 _MOST_STEERING_ROUNDS = 24
 _SETTLED = 0.25
 """The frame has settled when the next ancillas would change the shots' variance by less."""
-_PILOT_SHARE = 0.04
+_PILOT_SHARE = 0.08
 """A pilot of this share of the run fixes the frame and the forecast well enough."""
 
 # Look sizes lie on a grid, so that runs share their simulated thresholds.
@@ -97,7 +97,7 @@ def _steer(goal: Goal, rounds: Sequence[Batch], budget: int, left: int) -> Reque
 
 def _steering_estimate(goal: Goal, batch: Batch) -> Estimate:
     # Unresolved variances are set to the noise level, so the frame never chases a fluctuation.
-    floor = min(1.5 * math.sqrt(2 * goal.modes / batch.request.shots), 0.4)
+    floor = min(0.7 * math.sqrt(2 * goal.modes / batch.request.shots), 0.4)
     return estimate(batch.moments, batch.request.setting.model(goal.lab), floor=floor)
 
 

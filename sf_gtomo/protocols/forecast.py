@@ -13,6 +13,8 @@ from sf_gtomo.inference.thresholds import thresholds
 
 # Thresholds times sqrt(shots) have settled here, so one simulation serves every forecast.
 _REFERENCE_SHOTS = 10**10
+# Noise in the frame and in the estimate raises a real certificate above the noiseless one.
+_MARGIN = 1.08
 
 
 def shots_needed(fit: Estimate, pilot_shots: float, epsilon: float, delta: float) -> float:
@@ -32,7 +34,7 @@ def shots_needed(fit: Estimate, pilot_shots: float, epsilon: float, delta: float
         scale = x * (1 + 0.6 * operator * x)
         reached = path_factor(stretch * operator * scale) * norm * scale / 2 <= epsilon
         low, high = (x, high) if reached else (low, x)
-    return 1 / high**2
+    return _MARGIN / high**2
 
 
 def _correction(fit: Estimate, pilot_shots: float) -> float:
