@@ -1,0 +1,1 @@
+"""Tests of what a certificate assumes: independent shots of one Gaussian state."""
