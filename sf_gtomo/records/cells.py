@@ -25,9 +25,16 @@ _REAL = {".": _real_pattern(".", ","), ",": _real_pattern(",", ".")}
 _UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf)"
 _COMPLEX = re.compile(rf"\(?((?:[-+]?{_UNSIGNED} ?(?=[-+]))?(?:\+?-|\+)? ?{_UNSIGNED})[ij]\)?")
 # Read with the other decimal mark, these are a thousand times larger or smaller.
-EITHER_MARK = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+EITHER_MARK = re.compile(r"[-+(]?[1-9][0-9]{0,2}[.,][0-9]{3}[-)°]?")
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY |= {0xFF00 + code: chr(0x20 + code) for code in range(1, 95)}  # full-width forms
+_ACCOUNTING = re.compile(r"\(([0-9][0-9.,]*)\)|([0-9][0-9.,]*)-")
 _INVISIBLE = re.compile("[\u200b\u200e\u200f\ufeff]")
+
+
+def has_content(line: str) -> bool:
+    """Whether the line has more than delimiters and rules."""
+    return any(map(str.isalnum, line))
 
 
 def is_comment(line: str) -> bool:
@@ -73,6 +80,8 @@ def number_in(cell: str, decimal: str) -> float | complex | None:
         return float(re.sub(r"[dD]|\*\^", "e", digits.replace(",", ".")))
     if is_missing(cell):
         return math.nan
+    if match := _ACCOUNTING.fullmatch(cell):
+        return number_in(f"-{match[1] or match[2]}", decimal)
     if match := _COMPLEX.fullmatch(cell.lower()):
         return complex(match[1].replace(" ", "").replace("+-", "-") + "j")
     return None

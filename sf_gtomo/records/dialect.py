@@ -54,9 +54,9 @@ def sniff(name: str, lines: list[str], options: ReadOptions) -> Dialect:
         )
     rows = [row for row in rows if any(map(is_number, row))]
     if not rows:
-        found = f"it starts with {sample[0][:60]!r}" if sample else "it has no lines of data"
+        found = f"it has {sample[0][:60]!r}" if sample else "no line has data"
         raise ValueError(
-            f"{name} holds no table of numbers in its first {len(lines):,} lines: {found}. "
+            f"{name} holds no table of numbers near its start: {found}. "
             "If it has one, see --delimiter, --skip-rows and --encoding."
         )
     if delimiter == "," and options.decimal != "." and _splits_numbers(rows):
@@ -105,9 +105,10 @@ def likeliest_delimiter(lines: list[str], decimal: str | None) -> str:
         present = [mark for mark in present if mark != ","]
     # The first candidate splits nothing if it is absent: that is a single column.
     best = max(dict.fromkeys(["\t", *present]), key=score)
-    # Only tabs can hold an empty cell's place, so blanks must do better than tie on numbers.
-    if best == BLANKS and score("\t")[0] == score(best)[0] and _has_empty_edge(lines):
-        return "\t"
+    # Only tabs can hold an empty cell's place, so a near tie goes to them.
+    (tabs, evenness), (most, best_evenness) = score("\t"), score(best)
+    if best == BLANKS and tabs > 0.9 * most and "\t" in present:
+        return "\t" if evenness >= best_evenness or _has_empty_edge(lines) else best
     return best
 
 

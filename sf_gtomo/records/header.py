@@ -7,10 +7,10 @@ import numpy as np
 
 from sf_gtomo.records.cells import (
     data_cells,
+    has_content,
     is_comment,
     is_missing,
     is_number,
-    number_in,
     split_cells,
 )
 from sf_gtomo.records.labels import UNIT_WORDS, read_label
@@ -19,7 +19,10 @@ from sf_gtomo.records.options import BLANKS
 from sf_gtomo.records.phases import guess_unit
 
 _UNITS = {*UNIT_WORDS, "v", "mv", "volt", "volts", "s", "ms", "a", "u", "au", "arb", "snu", "units"}
+# Between blanks, a unit stays with the name before it.
+_NAME = re.compile(rf'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]]| (?:{"|".join(UNIT_WORDS)})(?!\S))?')
 _ROWS_COMPARED = 30
+_LINES_SEARCHED = 20
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,39 +39,32 @@ class Header:
 def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: str) -> Header:
     """Find the first line of data with these kinds of column, and the columns' names."""
     start = _first_data_line(name, lines, skip, delimiter, kinds)
-    rows = [
-        data_cells(line, delimiter)
-        for line in lines[start : start + _ROWS_COMPARED]
-        if not is_comment(line)
-    ]
-    above = [index for index in range(skip, start) if line_has_content(lines[index])]
+    first_lines = filter(has_content, lines[start : start + _ROWS_COMPARED])
+    rows = [data_cells(line, delimiter) for line in first_lines if not is_comment(line)]
+    numbered = [row[0] for row in rows[:3]] == ["1", "2", "3"]
+    above = [index for index in range(skip, start) if has_content(lines[index])]
     labels: list[str] = []
     warnings = []
-    for index in reversed(above[-20:]):
-        names = _names(lines[index], delimiter, kinds)
+    for index in reversed(above[-_LINES_SEARCHED:]):
+        names = _names(lines[index], delimiter, kinds, numbered)
         if not names and not labels and not is_comment(lines[index]):
             warnings += _check_stray_line(name, index, lines[index], delimiter, kinds)
-        elif names and not labels:
-            labels, header_line = names, index
-        elif names and _are_units(labels):
-            labels = [
-                f"{text} ({unit})".removesuffix(" ()")
-                for text, unit in zip(names, labels, strict=False)
-            ]
-        elif names and not _are_known(labels) and _are_known(names):
-            labels, header_line = names, index
-        if labels and _are_known(labels) and not _are_units(labels):
+        elif names and labels and _are_units(labels):
+            pairs = zip(names, labels, strict=False)
+            labels = [f"{text} ({unit})" if unit else text for text, unit in pairs]
+        elif names and (not labels or _are_known(names, kinds)):
+            labels = names
+            above.remove(index)
+        if _are_known(labels, kinds) and not _are_units(labels):
             break
-    if labels:
-        above.remove(header_line)
-    if not _are_known(labels) and _is_numeric_header(rows):
+    if not _are_known(labels, kinds) and _is_numeric_header(rows):
         labels, start = rows[0], start + 1
-    # A column that is named but was empty in the sample may hold numbers elsewhere.
     width = max(len(kinds), len(labels))
     labels += [""] * (width - len(labels))
+    # The longest rows may be too few for the sample, if columns are of unequal length.
     kinds = "".join(
-        "f" if kind == "t" and labels[c] and _holds_only_numbers(rows, c) else kind
-        for c, kind in enumerate(kinds.ljust(width, "t"))
+        "f" if kind == "t" and labels[column] and _holds_only_numbers(rows, column) else kind
+        for column, kind in enumerate(kinds.ljust(width, "t"))
     )
     remarks = tuple(lines[index] for index in above)
     return Header(
@@ -76,29 +72,28 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
     )
 
 
-def line_has_content(line: str) -> bool:
-    """Whether the line has more than delimiters and rules."""
-    return any(character.isalnum() or character == "°" for character in line)
-
-
 def _holds_only_numbers(rows: list[list[str]], column: int) -> bool:
     cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
     return bool(cells) and all(map(is_number, cells))
 
 
+def _over_numbers(cells: list[str], kinds: str) -> list[str]:
+    """The cells in the columns of numbers, and any beyond the known columns."""
+    padded = kinds.ljust(len(cells), "f")
+    return [cell for cell, kind in zip(cells, padded, strict=False) if kind != "t"]
+
+
 def _first_data_line(name: str, lines: list[str], skip: int, delimiter: str, kinds: str) -> int:
-    numeric = [column for column, kind in enumerate(kinds) if kind != "t"]
     for index in range(skip, len(lines)):
-        if is_comment(lines[index]) or not line_has_content(lines[index]):
+        if is_comment(lines[index]) or not has_content(lines[index]):
             continue
-        cells = data_cells(lines[index], delimiter)
-        wanted = [cells[column] for column in numeric if column < len(cells)]
-        if not numeric or len(wanted) < len(numeric) or not any(wanted):
+        cells = _over_numbers(data_cells(lines[index], delimiter)[: len(kinds)], kinds)
+        if len(cells) < len(kinds.replace("t", "")) or not any(cells):
             continue
-        # A number with a degree sign in every column heads one column per phase.
-        if all(cell.endswith("°") for cell in wanted if cell != "0") and "°" in lines[index]:
+        # A degree sign in every column heads one column per phase.
+        if "°" in lines[index] and all(cell.endswith("°") or cell == "0" for cell in cells):
             continue
-        if all(is_number(cell) or is_missing(cell) for cell in wanted):
+        if all(is_number(cell) or is_missing(cell) for cell in cells):
             return index
     raise ValueError(
         f"{name} holds no rows of {len(kinds)} cells with numbers in the same columns. If it has "
@@ -106,107 +101,110 @@ def _first_data_line(name: str, lines: list[str], skip: int, delimiter: str, kin
     )
 
 
-def _names(line: str, delimiter: str, kinds: str) -> list[str]:
+def _names(line: str, delimiter: str, kinds: str, numbered: bool) -> list[str]:
     """The column names in a line, or none if it is some other text."""
     comment = is_comment(line)
-    if comment and not re.match(r"\s*#\s*[,;\t]", line):
-        line = re.sub(r"^\s*[#%/!]+ *", "", line)
+    if comment and not re.match(r"\s*#\s*[,;]", line):
+        line = re.sub(r"^\s*[#%/!]+\s*", "", line)
     line = re.sub(r"^(columns?|fields|format)\s*[:=]\s*", "", line, flags=re.IGNORECASE)
-    if re.match(r"[^,;\t(\[]*:(\s|$)", line):
+    if re.match(r"[^,;\t(\[]*:(\s|$)", line) and not line.startswith("Unnamed"):
         return []
-    filled = len(kinds.rstrip("t"))
-    candidates = [split_cells(line, delimiter)] if delimiter != BLANKS else []
+    splits = [split_cells(line, delimiter)] if delimiter != BLANKS else []
     if comment or delimiter == BLANKS:
-        candidates += [split_cells(line, mark) for mark in "\t;," if mark in line]
-        units = "|".join(UNIT_WORDS)
-        word = rf'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]]| (?:{units})(?!\S))?'
-        candidates += [re.split(r"\s{2,}", line.strip()), re.findall(word, line), line.split()]
-    for cells in candidates:
-        cells = [cell.strip('"') for cell in cells]
+        splits += [split_cells(line, mark) for mark in "\t;," if mark in line]
+        splits += [re.split(r"\s{2,}", line.strip()), _NAME.findall(line), line.split()]
+    if numbered:  # R gives its column of row numbers no name.
+        splits += [["", *cells] for cells in splits]
+    for split in splits:
+        cells = [cell.strip('"') for cell in split]
         while len(cells) > len(kinds) and not cells[-1]:
             cells.pop()
-        if (
-            len(cells) == len(kinds) - 1
-            and kinds[-1] != "t"
-            and _are_known(cells[:1])
-            and _are_known(cells[-1:])
-            and len(cells) > 1
-            and '"' in line
-        ):
-            cells = ["", *cells]  # R leaves the column of row names without a name.
+        names = [cell for cell in _over_numbers(cells, kinds) if cell]
+        angles = _are_angles(names) or _are_angles(names[1:])
         # Columns of unequal length leave the later rows shorter than the header.
-        longer = len(cells) > len(kinds) and delimiter != BLANKS and not comment
-        if not (filled <= len(cells) <= len(kinds) or (longer and _are_angles(cells))):
+        widest = len(cells) if angles and delimiter != BLANKS and not comment else len(kinds)
+        if not len(kinds.rstrip("t")) <= len(cells) <= max(widest, len(kinds)):
             continue
-        texts = [cell for cell in cells if cell and (not is_number(cell) or "°" in cell)]
-        lone_title = filled > 2 and len(texts) == 1 and not _are_angles(cells[1:])
-        lone_title |= filled == 2 and len(texts) == 1 and bool(cells[0])
-        if _are_angles(cells) or (texts and not lone_title and _is_text_row(cells)):
+        padded_title = len(cells) > 1 and not any(cells[1:]) and len(kinds.strip("t")) > 1
+        if angles or (names and not padded_title and not any(map(_is_numeral, names))):
             return cells
     return []
 
 
-def _is_text_row(cells: list[str]) -> bool:
-    return not any(map(is_number, cells)) or _are_angles(cells[1:])
+def _is_numeral(cell: str) -> bool:
+    """Whether the cell holds a number, or a decimal fraction amid text that is no known name."""
+    if is_number(cell):
+        return True
+    fraction = re.search(r"\d[.,]\d", cell) is not None
+    return fraction and not read_label(cell).is_known and read_label(cell).unit is None
 
 
 def _are_angles(cells: list[str]) -> bool:
-    cells = [cell for cell in cells if cell]
     if len(cells) < 2:
         return False
     try:
         angles = angles_in(cells, alike=True)
     except ValueError:
         return True  # The doubt is raised again once the columns' roles are settled.
-    if angles is None:
+    if angles is None or all(angle.unit for angle in angles):
+        return angles is not None
+    return not any(map(is_number, cells)) or _are_settings([angle.value for angle in angles])
+
+
+def _are_settings(numbers: list[float]) -> bool:
+    """Whether bare numbers are too regular to be a row of samples, and make a scan."""
+    values = np.unique(numbers)
+    if len(values) < max(len(numbers), 2) or guess_unit(values) is None:
         return False
-    values = np.unique([angle.value for angle in angles])
-    return not all(map(is_number, cells)) or "°" in cells[-1] or guess_unit(values) is not None
+    steps = np.diff(values)
+    even = len(values) > 2 and values[0] <= 0 and np.ptp(steps) < 0.002 * steps[0]
+    return bool(even or np.all(values % 2.5 == 0))
 
 
 def _are_units(cells: list[str]) -> bool:
     return all(set(read_label(cell).words) <= _UNITS for cell in cells)
 
 
-def _are_known(cells: list[str]) -> bool:
+def _are_known(cells: list[str], kinds: str) -> bool:
     short = [label for label in map(read_label, cells) if len(label.words) <= 6]
-    return any(label.is_known for label in short) or _are_angles(cells) or _are_angles(cells[1:])
+    names = [cell for cell in _over_numbers(cells, kinds) if cell]
+    return any(label.is_known for label in short) or _are_angles(names) or _are_angles(names[1:])
 
 
 def _check_stray_line(name: str, index: int, line: str, delimiter: str, kinds: str) -> list[str]:
     """A line between header and data is a remark, unless it is a broken row or header."""
     cells = [cell for cell in split_cells(line, delimiter) if cell]
     labels = [read_label(cell) for cell in cells]
-    names = len(cells) > 1 and all(label.is_known and len(label.words) < 4 for label in labels)
-    if names and delimiter != BLANKS and ":" not in line:
+    named = [x.letter or x.is_only_phase or x.is_counter for x in labels if len(x.words) < 4]
+    if len(cells) > 1 and sum(map(bool, named)) == len(cells) and ":" not in line:
         raise ValueError(
             f"Line {index + 1} of {name} names {len(cells)} columns, but the rows below have "
             f"{len(kinds)}. Mend the file, or pass over that line with --skip-rows {index + 1}."
         )
-    if cells and (is_number(cells[0]) or (len(cells) == len(kinds) and is_number(cells[-1]))):
-        return [f"line {index + 1}, {line[:60]!r}, is not a full row of numbers and was left out."]
+    full = 0 <= len(cells) - len(kinds) <= 1 and _is_numeral(cells[-1])
+    if (full and not re.search("[:=]", cells[0])) or (cells and is_number(cells[0])):
+        return [f"left out line {index + 1}, {line[:60]!r}, which is not a full row of numbers."]
     return []
 
 
 def _is_numeric_header(rows: list[list[str]]) -> bool:
     """Whether the first row numbers the columns (0, 1, as pandas writes) or lists phases."""
-    first = [cell for cell in rows[0] if cell]
-    if len(rows) < 3 or not all(map(is_number, first)):
+    places = [column for column, cell in enumerate(rows[0]) if is_number(cell)]
+    later = [row for row in rows[1:] if len(row) > max(places, default=0)]
+    try:
+        values = [float(rows[0][column].replace(",", ".")) for column in places]
+    except ValueError:
         return False
-    parsed = [number_in(cell.replace(",", "."), ".") for cell in first]
-    if not all(isinstance(number, float) for number in parsed):
+    if len(later) < 2 or not places:
         return False
-    values = np.array(parsed)
-    later = [row[-len(first) :] for row in rows[1:] if len(row) == len(rows[0]) and any(row)]
-    fractional = [
-        np.mean([bool(re.search("[.,eE]", c)) for c in cs]) for cs in zip(*later, strict=True)
-    ]
-    if first == [str(k) for k in range(len(first))]:
-        return bool(later) and bool(fractional[-1] > 0.8) and (len(first) > 1 or len(later) > 10)
-    repeats = any(len(set(column)) < len(column) / 2 for column in zip(*later, strict=True))
-    if len(first) < 2 or len(set(values)) < len(values) or guess_unit(np.sort(values)) is None:
-        return False
-    if not repeats and min(fractional, default=0) > 0.8 and np.all(values % 2.5 == 0):
-        return True
-    steps = np.diff(values)
-    return len(first) > 2 and bool(np.ptp(steps) < 0.02 * abs(steps[0]))
+    columns = [[row[column] for row in later] for column in places]
+    fractional = [np.mean([not re.fullmatch(r"[-+]?\d+", c) for c in cs]) > 0.8 for cs in columns]
+    if [rows[0][column] for column in places] == [str(k) for k in range(len(places))]:
+        return bool(fractional[-1]) and (len(places) > 1 or len(later) > 10)
+    repeats = any(len(set(column)) < len(column) / 2 for column in columns)
+    # Whole-number samples hit two round values by chance, but hardly a regular three.
+    return _are_settings(values) and ((all(fractional) and not repeats) or _from_zero(values))
+
+
+def _from_zero(values: list[float]) -> bool:
+    return len(values) > 2 and 0 in values and values == sorted(values)

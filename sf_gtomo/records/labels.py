@@ -79,7 +79,8 @@ class Label:
     @property
     def is_calibration(self) -> bool:
         """It names a vacuum or dark trace."""
-        return bool(_CALIBRATION.search(" ".join(self.words)))
+        text = " ".join(self.words)
+        return bool(_CALIBRATION.search(text)) and not re.search("squeez|sqz", text)
 
     @property
     def is_group(self) -> bool:

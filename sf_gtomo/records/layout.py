@@ -84,7 +84,7 @@ class _Columns:
         self.candidates = [c for c in table.numeric if c not in counters] or table.numeric
         if measurement != "calibration":
             signal = [c for c in self.candidates if not self.labels[c].is_calibration]
-            if any(not self.labels[c].is_phase for c in signal):
+            if any(not self.labels[c].is_phase and c not in self.swept for c in signal):
                 self.candidates = signal
 
     def _given(self, measurement: str) -> tuple[list[int], list[int]]:

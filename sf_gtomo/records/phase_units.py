@@ -75,16 +75,21 @@ def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
     if len(real) == 0:
         return "rad"  # Every row is left out, and reported.
     unit = guess_unit(real)
-    place = group[0].place + " and elsewhere" * (len(group) > 1)
-    for source in group if unit else ():
+    places = {unit: "the rest"} if unit else {}
+    for source in group:
         own = np.setdiff1d(source.distinct, placeholders)
-        alone = guess_unit(own) if np.any(own) else unit
-        # Whole degrees beside a column in radians would swamp it in the pooled range.
-        small = unit == "deg" and len(own) > _FEW and np.abs(own).max() < 7
-        if alone not in (None, unit) or small:
-            unit, real, place = None, own, f"{source.place}, unlike the others,"
-            break
+        # Degrees beside a column in radians would swamp it in the pooled range.
+        swamped = unit == "deg" and len(own) > _FEW and np.abs(own).max() < 7
+        if alone := "rad" if swamped else np.any(own) and guess_unit(own):
+            places[alone] = source.place
+    if len(places) > 1:
+        raise ValueError(
+            f"The phases seem to be in different units: degrees in {places['deg']}, radians in "
+            f"{places['rad']}. State each unit in its header, as in 'phase (deg)'; or, if they "
+            "are all the same, pass --phase-unit."
+        )
     if unit is None:
+        place = group[0].place + " and elsewhere" * (len({s.place for s in group}) > 1)
         raise ValueError(
             f"The phases in {place} run from {real[0]:g} to {real[-1]:g}, which does not tell "
             "degrees from radians. Pass --phase-unit deg or --phase-unit rad (or pi, or turn)."

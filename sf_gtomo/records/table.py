@@ -44,7 +44,7 @@ class Table:
         names = [f"{c + 1} {self.labels[c][:40]!r}".removesuffix(" ''") for c in columns]
         if len(names) > 8:
             names[6:-1] = ["..."]
-        return f"column{'s' * (len(names) != 1)} {', '.join(names) or 'none'}"
+        return f"column{'s' * (len(names) > 1)} {', '.join(names)}" if names else "no column"
 
 
 def side_by_side(name: str, tables: Sequence[Table]) -> Table:

@@ -8,9 +8,15 @@ from pathlib import Path
 
 import numpy as np
 
-from sf_gtomo.records.cells import EITHER_MARK, data_cells, is_comment, is_number, number_in
+from sf_gtomo.records.cells import (
+    EITHER_MARK,
+    data_cells,
+    has_content,
+    is_comment,
+    is_number,
+    number_in,
+)
 from sf_gtomo.records.dialect import Dialect, likeliest_delimiter, sniff
-from sf_gtomo.records.header import line_has_content
 from sf_gtomo.records.limits import MAX_LINE_BYTES
 from sf_gtomo.records.named_angles import angle_in_remark
 from sf_gtomo.records.options import BLANKS, ReadOptions
@@ -81,7 +87,7 @@ def _first_lines(blocks: Iterator[bytes], count: int) -> bytes:
 def _turned_upright(lines: list[str], size: int, options: ReadOptions) -> bytes | None:
     if len(lines) > 256 or size > MAX_LINE_BYTES:
         return None
-    filled = [line for line in lines if line_has_content(line) and not is_comment(line)]
+    filled = [line for line in lines if has_content(line) and not is_comment(line)]
     if not 0 < len(filled) <= _SIDEWAYS_LINES:
         return None
     delimiter = options.delimiter or likeliest_delimiter(filled, options.decimal)
@@ -184,7 +190,7 @@ class _Parser:
             self.line += 1
             if is_comment(line):
                 self._check_comment(line)
-            elif line_has_content(line) and (row := self._row(line)) is not None:
+            elif has_content(line) and (row := self._row(line)) is not None:
                 rows.append(row)
         return np.array(rows, dtype=self.dtype).reshape(-1, len(self.chosen))
 

@@ -20,7 +20,7 @@ _MARKS = (
 
 def line_blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
     """Blocks that each end with a line feed; UTF-8 unless the file is in an unnamed code page."""
-    pending = b""
+    block = pending = b""
     bare_returns = None
     for data in _recoded(path, encoding):
         if bare_returns is None:
@@ -30,13 +30,13 @@ def line_blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
             data = data.replace(b"\r", b"\n")
         end = data.rfind(b"\n") + 1
         if end:
-            yield b"".join([pending, memoryview(data)[:end]])
-            pending = b""
+            if block:
+                yield block
+            block, pending = b"".join([pending, memoryview(data)[:end]]), b""
         pending += data[end:]
         if len(pending) > MAX_LINE_BYTES:
             raise ValueError(f"{path} has a line of over {MAX_LINE_BYTES:,} bytes, the limit.")
-    if pending:
-        yield pending + b"\n"
+    yield block + pending + b"\n" if pending else block
 
 
 def decode_lines(block: bytes) -> list[str]:
