@@ -26,7 +26,7 @@ def add_record_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--phases",
-        type=_numbers,
+        type=number_list,
         default=(),
         metavar="A,B",
         help="fixed phases for files that hold none, one for each column of each file",
@@ -73,8 +73,11 @@ def _names(text: str) -> tuple[str, ...]:
     return tuple(name.strip() for name in text.split(","))
 
 
-def _numbers(text: str) -> tuple[float, ...]:
+def number_list(text: str) -> tuple[float, ...]:
+    """Parse numbers separated by commas."""
     try:
         return tuple(float(number) for number in text.split(","))
     except ValueError:
-        raise argparse.ArgumentTypeError(f"expected numbers like 0,45,90, got {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"expected numbers split by commas, got {text!r}"
+        ) from None

@@ -142,6 +142,9 @@ class _Columns:
                 f"A heterodyne record needs complex values or two real columns for each mode, "
                 f"but {table.name} has {table.call(columns)}. Choose with --columns."
             )
+        letters = [self.labels[c].letter for c in _to_xxpp(columns, self.options.expected_ordering)]
+        if len(set(letters[: len(letters) // 2])) == 1:
+            ordering = ordering or self.options.expected_ordering
         if len(columns) > 2 and ordering is None:
             raise ValueError(
                 f"{table.name} has {table.call(columns)}, which may be x1 x2 .. p1 p2 .. or "

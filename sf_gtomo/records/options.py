@@ -28,6 +28,7 @@ class ReadOptions:
         phases: Fixed phases, for files that hold none: one for each column of each file.
         phase_unit: "rad", "deg", "pi" (multiples of pi) or "turn".
         ordering: "xxpp" or "xpxp", the order of real heterodyne columns.
+        expected_ordering: The order that was agreed, for columns whose names do not tell.
         keys: The arrays to take from an .npz, .mat or HDF5 file.
         delimiter: One character, or "comma", "semicolon", "tab" or "blanks".
         decimal: The decimal mark, "." or ",".
@@ -43,6 +44,7 @@ class ReadOptions:
     phases: Sequence[float] = ()
     phase_unit: str | None = None
     ordering: str | None = None
+    expected_ordering: str | None = None
     keys: Sequence[str] = ()
     delimiter: str | None = None
     decimal: str | None = None
@@ -57,6 +59,7 @@ class ReadOptions:
         for name, allowed in (
             ("phase_unit", tuple(PHASE_UNITS)),
             ("ordering", ORDERINGS),
+            ("expected_ordering", ORDERINGS),
             ("decimal", (".", ",")),
         ):
             if getattr(self, name) not in (None, *allowed):

@@ -160,6 +160,6 @@ def test_complex_numbers_in_text(tmp_path, unit):
 
 
 def test_flags_override_what_is_sniffed(tmp_path):
-    content = "7:8\n9:10\nСдвиг:Сигнал\n" + text([DEGREES, X], delimiter=":")
-    options = {"delimiter": ":", "skip_rows": 2, "encoding": "cp1251", "phase_columns": "сдвиг"}
-    check(write(tmp_path, content.encode("cp1251")), "homodyne", [X], [RADIANS], **options)
+    content = "7:8\n9:10\nkąt:sygnał\n" + text([DEGREES, X], delimiter=":")
+    options = {"delimiter": ":", "skip_rows": 2, "encoding": "cp1250", "phase_columns": "KĄT"}
+    check(write(tmp_path, content.encode("cp1250")), "homodyne", [X], [RADIANS], **options)
