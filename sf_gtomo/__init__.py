@@ -26,10 +26,13 @@ _EXPORTS = {
     "fidelity": "distance.fidelity",
     "fit": "experiment.fit",
     "load": "experiment.storage",
+    "load_program": "circuits.loading",
     "plan": "protocols.planning",
     "preparation": "circuits.program",
     "random_state": "gaussian.random",
     "state_of": "circuits.source",
+    "to_blackbird": "circuits.export",
+    "to_xir": "circuits.export",
     "tomography": "experiment.tomography",
     "trace_distance": "distance.trace",
 }

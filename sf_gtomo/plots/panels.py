@@ -1,0 +1,40 @@
+"""All the pictures of one result on one page."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sf_gtomo.experiment.result import Result
+from sf_gtomo.experiment.summary import rounded_up
+from sf_gtomo.plots.canvas import pyplot
+from sf_gtomo.plots.costs import squeezing_by_round
+from sf_gtomo.plots.optics import circuit
+from sf_gtomo.plots.states import covariance, variance_against_phase, wigner
+
+_MOST_MODES_WITH_CIRCUIT = 4
+
+
+def overview(result: Result) -> Any:
+    """Return a figure with every picture that applies to `result`; `--plot` saves this one."""
+    panels: list[Any] = [wigner, covariance]
+    if "scan" in result.details:
+        panels.append(variance_against_phase)
+    elif result.protocol == "adaptive":
+        panels.append(squeezing_by_round)
+    n = result.state.num_modes
+    heights = [3.8]
+    if result.rounds and n <= _MOST_MODES_WITH_CIRCUIT:
+        heights.append(0.9 + 0.8 * n)
+    figure = pyplot.figure(figsize=(4.2 * len(panels), sum(heights) + 0.3), layout="constrained")
+    rows = figure.subfigures(len(heights), height_ratios=heights, squeeze=False)[:, 0]
+    for draw, ax in zip(panels, rows[0].subplots(1, len(panels)), strict=True):
+        draw(result, ax=ax)
+    if len(rows) > 1:
+        circuit(result.rounds[-1], ax=rows[1].subplots())
+    verdict = "certificate withheld"
+    if result.epsilon is not None:
+        verdict = (
+            f"within {rounded_up(result.epsilon)} in trace distance, $\\delta$ = {result.delta:g}"
+        )
+    figure.suptitle(f"{result.copies:,} copies, {verdict}")
+    return figure
