@@ -60,7 +60,8 @@ def derivative(state: GaussianState, shift: ArrayLike, change: ArrayLike) -> flo
     """Return the paper's upper bound on |d rho / ds|_1, which is twice the rate of D.
 
     The means move at the rate t = `shift`, shape (2n,), and the covariance at the rate
-    X = `change`, shape (2n, 2n). The bound is sqrt(2) |V^(-1/2) t| + (1 + sqrt(3)) / 2 Tr[V^-1 |X|].
+    X = `change`, shape (2n, 2n). The bound is
+    sqrt(2) |V^(-1/2) t| + (1 + sqrt(3)) / 2 Tr[V^-1 |X|].
 
     >>> import sf_gtomo as gt
     >>> round(gt.bounds.derivative(gt.GaussianState.vacuum(1), [1, 0], [[0, 0], [0, 0]]), 5)

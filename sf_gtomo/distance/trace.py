@@ -2,24 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import decimal
+from dataclasses import dataclass, replace
+
+import numpy as np
 
 from sf_gtomo.distance.fidelity import fidelity_bracket
 from sf_gtomo.distance.fock import fock_bracket
 from sf_gtomo.distance.pair import Pair, rounding_distance
+from sf_gtomo.distance.phase_space import phase_space_bracket
 from sf_gtomo.distance.pure import impurity, pure_bracket
 from sf_gtomo.gaussian.checks import check_number, check_probability
 from sf_gtomo.gaussian.state import GaussianState
 
 DEFAULT_MAX_MEMORY = 2**28
+# Above this symplectic eigenvalue, phase space is tried first: it may make Fock space needless.
+_HOT = 5
 
 
 @dataclass(frozen=True)
 class Distance:
     """A bracket, `lower` <= D <= `upper`, on a trace distance D.
 
-    `method` is "closed form", "krylov", "fock" or "bounds": the route whose bracket was narrowest.
+    `method` names the route whose bracket was narrowest: "closed form", "krylov", "fock",
+    "phase space" or "bounds".
     """
 
     lower: float
@@ -32,7 +38,14 @@ class Distance:
         return self.upper - self.lower
 
     def __str__(self) -> str:
-        return f"{self.lower:.8g} <= D <= {self.upper:.8g} ({self.method})"
+        lower, upper = outward(self.lower, up=False), outward(self.upper, up=True)
+        return f"{lower} <= D <= {upper} ({self.method})"
+
+
+def outward(value: float, *, up: bool) -> str:
+    """Format one end of a bracket to seven digits, rounded so that the bracket still holds."""
+    context = decimal.Context(7, decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
+    return f"{float(context.create_decimal(repr(float(value)))):.7g}"
 
 
 def trace_distance(
@@ -55,6 +68,19 @@ def trace_distance(
     >>> round(distance.lower, 6), round(distance.upper, 6), distance.method
     (0.099751, 0.099751, 'closed form')
     """
+    return _bracket(a, b, tolerance, max_memory, use_bounds=True)
+
+
+def reference_distance(
+    a: GaussianState, b: GaussianState, *, tolerance: float, max_memory: float
+) -> Distance:
+    """Return a bracket that owes nothing to `bounds`, so that they can be tested against it."""
+    return _bracket(a, b, tolerance, max_memory, use_bounds=False)
+
+
+def _bracket(
+    a: GaussianState, b: GaussianState, tolerance: float, max_memory: float, *, use_bounds: bool
+) -> Distance:
     pair = Pair.of(a, b)
     tolerance = check_probability("tolerance", tolerance)
     max_memory = check_number("max_memory", max_memory, minimum=0)
@@ -62,38 +88,44 @@ def trace_distance(
     # Rounding widens every route alike, and no work can win that back.
     target = max(0.99 * tolerance - 2 * rounding, tolerance / 4, rounding / 4)
 
-    found: list[Distance] = []
-    for candidate in _cheap_brackets(pair, a.is_pure, b.is_pure, target):
-        found.append(candidate)
-        best = _intersection(found)
-        if best.width <= target or a.is_pure or b.is_pure:
-            break
-    else:
-        found.append(Distance(*fock_bracket(pair, target, max_memory, best.width), "fock"))
-        best = _intersection(found)
+    found = [_nearest_pure_bracket(pair, a.is_pure, b.is_pure, target)]
+
+    def width() -> float:
+        return _intersection(found).width
+
+    if not (a.is_pure or b.is_pure):
+        if use_bounds and width() > target:
+            lower, upper = fidelity_bracket(pair)
+            upper = min(upper, pair.local_bound(), pair.swapped().local_bound())
+            found.append(Distance(lower, upper, "bounds"))
+        routes = {
+            "fock": lambda: fock_bracket(pair, target, max_memory, width()),
+            "phase space": lambda: phase_space_bracket(pair, target),
+        }
+        hot = max(pair.first_nu.min(), pair.second_nu.min()) > _HOT
+        for method in reversed(routes) if hot else routes:
+            if width() > target:
+                found.append(Distance(*routes[method](), method))
+    best = _intersection(found)
     return Distance(max(0.0, best.lower - rounding), min(1.0, best.upper + rounding), best.method)
 
 
-def _cheap_brackets(pair: Pair, a_pure: bool, b_pure: bool, target: float) -> Iterator[Distance]:
-    """Yield brackets that need no Fock space, the likeliest to suffice first."""
+def _nearest_pure_bracket(pair: Pair, a_pure: bool, b_pure: bool, target: float) -> Distance:
+    """Replace the purer state by its leading eigenvector, which lies at its impurity from it."""
     first, second = impurity(pair.first_nu), impurity(pair.second_nu)
-    if (a_pure, -first) > (b_pure, -second):
-        pair, first, second = pair.swapped(), second, first
-    # A state lies at its impurity from its leading eigenvector, so this holds for any pair.
     if a_pure and b_pure:
-        cold = Pair(pair.first_nu**0, pair.second_nu, pair.symplectic, pair.shift)
-        lower, upper = pure_bracket(cold, target)
-        yield Distance(lower - first - second, upper + first + second, "closed form")
-    lower, upper = pure_bracket(pair, target / 100)
-    yield Distance(lower - second, upper + second, "krylov")
-
-    lower, upper = fidelity_bracket(pair)
-    yield Distance(lower, min(upper, pair.local_bound(), pair.swapped().local_bound()), "bounds")
+        lower, upper = pure_bracket(replace(pair, first_nu=np.ones_like(pair.first_nu)), target)
+        return Distance(lower - first - second, upper + first + second, "closed form")
+    if (a_pure, -first) > (b_pure, -second):
+        pair, second = pair.swapped(), first
+    # A few more moments cost next to nothing, unless the impurity would swamp what they gain.
+    lower, upper = pure_bracket(pair, max(target / 100, second))
+    return Distance(lower - second, upper + second, "krylov")
 
 
 def _intersection(found: list[Distance]) -> Distance:
     lower = max(0.0, *(bracket.lower for bracket in found))
     upper = min(1.0, *(bracket.upper for bracket in found))
-    narrowest = min(found, key=lambda bracket: bracket.width)
+    narrowest = min(found, key=lambda bracket: min(1.0, bracket.upper) - max(0.0, bracket.lower))
     # Brackets that rounding has left disjoint give way to the gap between them.
     return Distance(min(lower, upper), max(lower, upper), narrowest.method)
