@@ -45,7 +45,7 @@ class Lags:
     def findings(self, places: Sequence[str], level: float) -> list[Finding]:
         """Judge the strongest correlation; `places` names the channels."""
         scores = np.abs(self.products) / np.sqrt(np.maximum(self.pairs, 1))
-        lag, channel = np.unravel_index(scores.argmax(), scores.shape)
+        lag, channel = divmod(int(scores.argmax()), scores.shape[1])
         if scores[lag, channel] <= score_limit(level, scores.size):
             return []
         message = (

@@ -20,6 +20,7 @@ from sf_gtomo.inference.diagnostics.drift import (
     whitening_frame,
 )
 from sf_gtomo.inference.diagnostics.shape import (
+    GLITCH,
     MIN_SHAPE_ROWS,
     Shape,
     outlier_findings,
@@ -35,8 +36,6 @@ __all__ = ["JointMonitor", "drift_findings", "uncertainty_findings"]
 _BLOCK_VALUES = 2**17
 _MIN_SEGMENTS = 16
 _GRAM_CONDITION = 1e6
-# Shots further out than this would overflow fourth powers in single precision.
-_GLITCH = 1e6
 
 
 class JointMonitor:
@@ -135,7 +134,7 @@ class _Tally:
         width, rows = white.shape
         half = width // 2
         channels = np.empty((width + 2 * half, rows), dtype=np.float32)
-        np.clip(white, -_GLITCH, _GLITCH, out=channels[:width], casting="same_kind")
+        np.clip(white, -GLITCH, GLITCH, out=channels[:width], casting="same_kind")
         channels[:width] -= channels[:width].mean(axis=1, keepdims=True)
         # Four directions in the plane of a mode fix all its third moments.
         np.add(channels[:half], channels[half : 2 * half], out=channels[width : width + half])

@@ -11,6 +11,8 @@ from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.finding import Finding
 
 MIN_SHAPE_ROWS = 20
+# Shots more standard deviations out than this would overflow fourth powers in single precision.
+GLITCH = 1e6
 # The kurtosis transformation overstates its far tails at 30 to 2,000 rows, by up to a fifth.
 _TAIL_SHRINK = 0.04
 

@@ -1,0 +1,92 @@
+"""sf-gtomo fit: reconstruct a state from homodyne or heterodyne records."""
+
+from __future__ import annotations
+
+import argparse
+from fractions import Fraction
+
+from sf_gtomo.cli.options import add_result_arguments
+from sf_gtomo.cli.output import emit_result
+from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Add the command's flags."""
+    parser.add_argument(
+        "files",
+        nargs="+",
+        metavar="FILE",
+        help="text, .npy, .npz, .mat or HDF5 files, or a folder of them",
+    )
+    parser.add_argument("--measurement", choices=("homodyne", "heterodyne"), required=True)
+    units = parser.add_argument_group(
+        "units and detectors", "Units are never guessed: give --vacuum-variance or --vacuum."
+    )
+    units.add_argument(
+        "--vacuum-variance",
+        type=_numbers,
+        metavar="X",
+        help="shot-noise variance of one real column, without electronic noise (1, 1/2, volts "
+        "squared...); or X,Y,... for each column",
+    )
+    units.add_argument(
+        "--vacuum", action="append", metavar="FILE", help="a record with the signal blocked"
+    )
+    units.add_argument(
+        "--dark", action="append", metavar="FILE", help="one with the local oscillator blocked too"
+    )
+    units.add_argument(
+        "--electronic-noise",
+        type=_numbers,
+        default=0.0,
+        metavar="X",
+        help="in place of --dark: its variance, with the shot noise's as 1",
+    )
+    units.add_argument(
+        "--efficiency", type=float, default=1.0, metavar="X", help="of each detector (default: 1)"
+    )
+    group = parser.add_argument_group("certificate")
+    group.add_argument("--delta", type=float, default=0.05, help="failure chance (default: 0.05)")
+    group.add_argument(
+        "--guarantee",
+        choices=("auto", "finite-sample", "asymptotic"),
+        default="auto",
+        help="for homodyne; auto (default) is finite-sample once every variance is known to 10%%",
+    )
+    group.add_argument(
+        "--ignore-diagnostics",
+        action="store_true",
+        help="give a certificate although a diagnostic failed; the result records this",
+    )
+    add_record_arguments(parser)
+    add_result_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    """Fit the files and print the result. A withheld certificate is a result too."""
+    from sf_gtomo.experiment.fit import fit
+
+    result = fit(
+        args.files,
+        vacuum_variance=args.vacuum_variance,
+        delta=args.delta,
+        measurement=args.measurement,
+        vacuum=args.vacuum,
+        dark=args.dark,
+        efficiency=args.efficiency,
+        electronic_noise=args.electronic_noise,
+        guarantee=args.guarantee,
+        ignore_diagnostics=args.ignore_diagnostics,
+        options=read_options_from(args),
+    )
+    emit_result(result, args)
+    return 0
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(Fraction(part) if "/" in part else part) for part in text.split(",")]
+    except (ValueError, ZeroDivisionError):
+        raise argparse.ArgumentTypeError(
+            f"expected a number like 0.5 or 1/2, got {text!r}"
+        ) from None

@@ -1,0 +1,50 @@
+"""The analysis of a heterodyne record, in one pass and with flat memory."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sf_gtomo.experiment.fit_analysis import Analysis
+from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
+from sf_gtomo.inference.certificate import certify
+from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
+from sf_gtomo.inference.model import ShotModel
+from sf_gtomo.inference.moments import Moments
+from sf_gtomo.inference.systematics import covariance_slack, widened
+from sf_gtomo.records.record import Record
+
+_PREVIEW_SHOTS = 1000
+_PREVIEW_VALUES = 20_000
+
+
+def analyse_heterodyne(
+    record: Record, calibration: Calibration, errors: CalibrationErrors, delta: float, level: float
+) -> Analysis:
+    """Certify `record` with failure chance `delta`, and diagnose it with false alarms `level`."""
+    monitor, preview = JointMonitor(), np.empty((0, record.columns))
+    previewed = min(_PREVIEW_SHOTS, _PREVIEW_VALUES // record.columns)
+    for chunk in record.chunks():
+        monitor.add(chunk.values)
+        preview = np.vstack([preview, chunk.values[: previewed - len(preview)]])
+    raw, scale, offset = monitor.moments(), calibration.scale, calibration.offset
+    moments = Moments(raw.count, raw.mean - offset, raw.scatter_root).transformed(np.diag(scale))
+    model = ShotModel(1.0, np.diag(np.sqrt(calibration.noise)))
+    certificate = widened(certify(moments, model, delta), calibration.noise, errors)
+
+    whiten = np.linalg.inv(moments.factor)
+    slack = covariance_slack(moments.factor, calibration.errors(0.05 * level), whiten)
+    slack = moments.factor @ slack @ moments.factor.T
+    findings = uncertainty_findings(moments, model, 0.1 * level, slack=slack)
+    advice = (
+        "These shots certify nothing: they are too few for the state's squeezing and modes, the "
+        "detectors' noise, or the calibration's error."
+    )
+    return Analysis(
+        certificate=certificate,
+        shots=moments.count,
+        findings=findings + monitor.findings(0.85 * level),
+        means=moments.mean,
+        cov=moments.cov - np.diag(calibration.noise),
+        warnings=[advice] if certificate.epsilon == 1 else [],
+        preview=(preview - offset) * scale,
+    )

@@ -1,0 +1,204 @@
+"""Diagnostics of a homodyne scan, from its residuals about the best Gaussian model."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import chdtri
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
+from sf_gtomo.inference.diagnostics.cells import Cells
+from sf_gtomo.inference.diagnostics.clipping import Edge
+from sf_gtomo.inference.diagnostics.correlation import Lags
+from sf_gtomo.inference.diagnostics.scan_drift import scan_drift_findings
+from sf_gtomo.inference.diagnostics.shape import GLITCH, outlier_findings, row_products
+from sf_gtomo.inference.diagnostics.significance import score_limit
+from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_finding
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.homodyne.likelihood import Fit, maximise, physical_limit
+from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
+from sf_gtomo.inference.homodyne.scan import Groups, Scan
+from sf_gtomo.inference.systematics import covariance_slack
+
+_TOLERANCE = 0.01
+# With fewer shots than this for each parameter, a free fit can pass through single shots.
+_MIN_SHOTS_PER_PARAMETER = 8
+# Pairs of modes further apart than this are not combined.
+_PAIR_REACH = 3
+_MOST_SETTINGS = 256
+
+
+def free_fit(scan: Scan, fit: Fit) -> Fit:
+    """Return the best Gaussian model of the shots, whether or not it is a quantum state."""
+    if fit.constrained and _testable(scan):
+        return maximise(scan.groups, fit, None, _TOLERANCE)
+    return fit
+
+
+def scan_findings(
+    scan: Scan,
+    cells: Sequence[PhaseCells],
+    fit: Fit,
+    free: Fit,
+    calibration: Calibration,
+    level: float,
+) -> list[Finding]:
+    """Return what is wrong with `scan`. Clean shots give any finding with chance about `level`.
+
+    `fit` is the best physical model and `free` the best of all; `cells` bins each mode's phases.
+    """
+    if not _testable(scan):
+        return []
+    errors = calibration.errors(0.05 * level)
+    found = _uncertainty_findings(scan.groups, fit, free, calibration.noise, errors, 0.1 * level)
+    models = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
+    found += _clipping_findings(scan, models, calibration, 0.05 * level)
+    offsets, offset_errors = np.array([_offset(scan.groups, *x) for x in enumerate(models)]).T
+    scores = np.maximum(np.abs(offsets) - errors.offset, 0) / offset_errors
+    limit = score_limit(0.1 * level, len(offsets))
+    if scores.max() > limit or errors.offset.any():
+        # One fault should not be reported again under other names.
+        shifted = replace(scan.groups, means=scan.groups.means - offsets[:, None])
+        scan = replace(scan, values=scan.values - offsets[:, None], groups=shifted)
+        free = maximise(shifted, free, None, _TOLERANCE)
+        models = [Marginal.of(shifted, free, mode) for mode in range(shifted.modes)]
+    channels = _Channels(scan, free, models, cells)
+    inflation = 1.0
+    for channel in channels:
+        failed, factor = channel.findings(0.7 * level / len(channels))
+        found, inflation = found + failed, max(inflation, factor)
+    if scores.max() > limit * math.sqrt(inflation):
+        mode = int(scores.argmax())
+        raw = offsets[mode] / calibration.scale[mode]
+        message = (
+            f"No displacement explains the mean: mode {mode} has a constant part of {raw:+.3g} at "
+            f"every phase, in the record's units ({abs(offsets[mode]) / offset_errors[mode]:.1f} "
+            "standard errors), whereas a displacement changes sign over half a turn. If it is the "
+            "detector's offset, give a vacuum record or subtract it."
+        )
+        found.insert(0, Finding("mean", message))
+    names = [finding.name for finding in found]
+    return [finding for index, finding in enumerate(found) if finding.name not in names[:index]]
+
+
+@dataclass(frozen=True, eq=False)
+class _Channel:
+    """Residuals that should be independent and standard normal, with each one's cell of phase."""
+
+    place: str
+    residuals: Array
+    cell: Array
+    phases: Array
+    direction: Array | None = None
+
+    def findings(self, level: float) -> tuple[list[Finding], float]:
+        """Return the findings, and the factor by which any correlation widens the errors."""
+        residuals = np.clip(self.residuals, -GLITCH, GLITCH).astype(np.float32)
+        sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place)
+        farthest = float(max(residuals.max(), -residuals.min()))
+        found = sums.shape_findings(0.3 * level)
+        found = found or outlier_findings(farthest, len(residuals), self.place, 0.05 * level)
+        if sums.mean_findings(0.1 * level, 1) or sums.variance_findings(0.15 * level, 1):
+            residuals = sums.standardised(residuals, self.cell)
+        centred = (residuals - residuals.mean())[None]
+        lags = Lags.of(centred, row_products(centred, centred))
+        correlated = lags.findings([self.place], 0.2 * level)
+        inflation = lags.inflation if correlated else 1.0
+        found += correlated + sums.mean_findings(0.1 * level, inflation)
+        found += sums.variance_findings(0.15 * level, inflation)
+        if self.direction is not None:
+            found += scan_drift_findings(
+                residuals, self.direction, self.place, 0.2 * level, inflation
+            )
+        return found, inflation
+
+
+class _Channels:
+    """Each mode's residuals, and the sum and difference of those of nearby modes."""
+
+    def __init__(
+        self, scan: Scan, fit: Fit, models: Sequence[Marginal], cells: Sequence[PhaseCells]
+    ) -> None:
+        self.scan, self.fit, self.models, self.cells = scan, fit, models, cells
+        pairs = itertools.combinations(range(len(models)), 2)
+        self.pairs = [(first, second) for first, second in pairs if second - first <= _PAIR_REACH]
+
+    def __len__(self) -> int:
+        return len(self.models) + 2 * len(self.pairs)
+
+    def __iter__(self) -> Iterator[_Channel]:
+        scan, residuals = self.scan, []
+        for mode, (model, cells) in enumerate(zip(self.models, self.cells, strict=True)):
+            residuals.append(scan.values[mode] - scan.by_shot(model.mean))
+            residuals[mode] /= scan.by_shot(model.deviation)
+            direction = scan.by_shot(model.direction.astype(np.float32))
+            cell = scan.by_shot(cells.cell)
+            yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, direction)
+        for first, second in self.pairs:
+            cells = self.cells[first]
+            if scan.setting is not None and len(scan.groups) <= _MOST_SETTINGS:
+                cells = PhaseCells(np.arange(len(scan.groups)), scan.groups.phases[first])
+            correlation = self._correlation(first, second)
+            for sign, word in ((1, "sum"), (-1, "difference")):
+                deviation = np.sqrt(np.maximum(2 + 2 * sign * correlation, 1e-15))
+                combined = (residuals[first] + sign * residuals[second]) / scan.by_shot(deviation)
+                place = f"the {word} of modes {first} and {second}"
+                yield _Channel(place, combined, scan.by_shot(cells.cell), cells.phases)
+
+    def _correlation(self, first: int, second: int) -> Array:
+        groups, n = self.scan.groups, len(self.models)
+        block = self.fit.factor[[first, n + first]] @ self.fit.factor[[second, n + second]].T
+        left, right = (np.array([groups.cos[mode], groups.sin[mode]]) for mode in (first, second))
+        covariance = np.einsum("dk,dk->k", left, block @ right)
+        return covariance / (self.models[first].deviation * self.models[second].deviation)
+
+
+def _testable(scan: Scan) -> bool:
+    modes, shots = scan.values.shape
+    return shots >= _MIN_SHOTS_PER_PARAMETER * (2 * modes + 3)
+
+
+def _offset(groups: Groups, mode: int, model: Marginal) -> tuple[float, float]:
+    """Return the constant in a mode's readings, and its standard error, by weighted regression."""
+    constant, weighted = 1 / model.deviation, model.direction * groups.counts
+    mimicked = np.linalg.lstsq(weighted @ model.direction.T, weighted @ constant, rcond=None)[0]
+    left = constant - mimicked @ model.direction
+    information = max(float((left * left) @ groups.counts), 1e-300)
+    score = (left * constant * (groups.means[mode] - model.mean)) @ groups.counts
+    return score / information, information**-0.5
+
+
+def _uncertainty_findings(
+    groups: Groups, fit: Fit, free: Fit, noise: Array, errors: CalibrationErrors, level: float
+) -> list[Finding]:
+    """Compare the likelihoods with and without the uncertainty principle."""
+    threshold, limit = chdtri(groups.modes**2, level) / 2, physical_limit(noise)
+    whiten = np.linalg.inv(free.factor)
+    if free.log_likelihood - fit.log_likelihood > threshold and not errors.exact:
+        slack = free.factor @ covariance_slack(free.factor, errors, whiten) @ free.factor.T
+        fit = maximise(groups, fit, limit + slack, _TOLERANCE)
+    if free.log_likelihood - fit.log_likelihood <= threshold:
+        return []
+    return [uncertainty_finding(-1 / float(np.linalg.eigvalsh(whiten @ limit @ whiten.T)[0]))]
+
+
+def _clipping_findings(
+    scan: Scan, models: Sequence[Marginal], calibration: Calibration, level: float
+) -> list[Finding]:
+    for (mode, values), side in itertools.product(enumerate(scan.values), (-1, 1)):
+        shot = int(values.argmax() if side > 0 else values.argmin())
+        group = shot if scan.setting is None else scan.setting[shot]
+        mean, deviation = models[mode].mean[group], models[mode].deviation[group]
+        if np.count_nonzero(values == values[shot]) == 1:
+            continue
+        edge = Edge(side)
+        edge.add(values)
+        if edge.log_chance(mean, deviation) < math.log(level / (2 * len(models))):
+            reading = values[shot] / calibration.scale[mode] + calibration.offset[mode]
+            return [replace(edge, outermost=side * reading).finding(len(values), f"mode {mode}")]
+    return []

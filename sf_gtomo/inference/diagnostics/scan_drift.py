@@ -1,0 +1,61 @@
+"""Drift in a homodyne record, from the residuals of one mode in the order they were taken."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import ndtr
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.diagnostics.drift import drift_finding
+from sf_gtomo.inference.diagnostics.shape import row_products
+from sf_gtomo.inference.diagnostics.significance import variance_score
+from sf_gtomo.inference.finding import Finding
+
+_STRETCHES = 64
+_MIN_ROWS = 16
+_CHANGES = (
+    "the mean is off by {:.3g} standard deviations",
+    *2 * ["the displacement is off by {:.3g} standard deviations"],
+    "the variance is off by {:.1%}",
+    *2 * ["the squeezing or its angle changes the variance by {:.1%}"],
+)
+
+
+def scan_drift_findings(
+    residuals: Array, direction: Array, place: str, level: float, inflation: float
+) -> list[Finding]:
+    """Test each stretch of the record for a change of offset, gain, displacement or squeezing.
+
+    Args:
+        residuals: Standardised by the fit, shape (N,).
+        direction: The unit vector measured by each shot, in the mode's whitened plane; (2, N).
+        inflation: The factor by which correlation between shots raises the variance of a sum.
+    """
+    stretches = _STRETCHES
+    while stretches * _MIN_ROWS > len(residuals):
+        stretches //= 2
+    if stretches < 2:
+        return []
+    length = len(residuals) // stretches
+    sums = np.empty((2, len(_CHANGES), stretches))
+    step = max(2**16 // length, 1)
+    for start in range(0, stretches, step):
+        rows = slice(start * length, min(start + step, stretches) * length)
+        values, cos, sin = (x[rows].reshape(-1, length) for x in (residuals, *direction))
+        ones, excess = np.ones_like(values), values * values - 1
+        patterns = ones, cos, sin, ones, cos * cos - sin * sin, 2 * cos * sin
+        for index, pattern in enumerate(patterns):
+            signal = row_products(pattern, values if index < 3 else excess)
+            sums[:, index, start : start + step] = signal, row_products(pattern, pattern)
+    scales, worst = stretches.bit_length() - 1, (level, 0.0, "")
+    for _ in range(scales):
+        signals, weights = np.abs(sums[0]), np.maximum(sums[1], 1)
+        scores = signals / np.sqrt(weights)
+        scores[3:] = variance_score(1 + signals[3:] / weights[3:], weights[3:])
+        kind, stretch = np.unravel_index(scores.argmax(), scores.shape)
+        chance = 2 * scores.size * scales * ndtr(-scores.max() / np.sqrt(inflation))
+        change = _CHANGES[int(kind)].format(signals[kind, stretch] / weights[kind, stretch])
+        where = f"in shots {stretch * length + 1:,} to {(stretch + 1) * length:,} of {place}"
+        worst = min(worst, (chance, -scores.max(), f"{where}, {change}"))
+        sums, length = sums[..., ::2] + sums[..., 1::2], 2 * length
+    return [drift_finding(worst[2])] if worst[0] < level else []

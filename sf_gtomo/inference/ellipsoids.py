@@ -1,0 +1,27 @@
+"""Centred ellipsoids {F z : |z| <= 1}, each given by its factor F."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array, square_factor
+
+
+def largest(factor: Array) -> float:
+    """Return the longest semi-axis."""
+    return float(np.linalg.svd(factor, compute_uv=False)[0])
+
+
+def enclosing(factors: Sequence[Array]) -> Array:
+    """Return a square factor of an ellipsoid that holds every sum of one point from each.
+
+    Its longest semi-axis is at most the sum of theirs.
+    """
+    sizes = [largest(factor) for factor in factors]
+    pairs = zip(factors, sizes, strict=True)
+    scaled = [factor * math.sqrt(sum(sizes) / size) for factor, size in pairs if size > 0]
+    width = len(factors[0])
+    return square_factor(np.hstack([*scaled, np.zeros((width, width))]))

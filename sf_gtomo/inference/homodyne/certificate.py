@@ -1,0 +1,163 @@
+"""The two certificates of a homodyne scan. docs/homodyne.md derives them step by step."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import chdtri
+
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array, square_factor
+from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.ellipsoids import largest
+from sf_gtomo.inference.homodyne.error_set import ErrorSet, to_local_frame
+from sf_gtomo.inference.homodyne.likelihood import physical_limit
+from sf_gtomo.inference.homodyne.linear import Solution, Weights
+from sf_gtomo.inference.homodyne.projection import nearest_allowed
+from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
+from sf_gtomo.inference.homodyne.scan import Groups
+from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.whitening import Whitened
+from sf_gtomo.inference.region import Region
+
+# The share of delta for the event that bounds the square of the mean's error.
+_MEAN_SHARE = 0.05
+# The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
+_ROUNDNESS = 0.7
+_MOST_GROUPS_SEARCHED = 4096
+_UNBOUNDED = 1e100
+# Products of two modes' outcomes are summed densely, which loses the narrow directions past this.
+_MULTIMODE_RANGE_DB = 110
+
+
+def finite_sample_certificate(
+    main: Groups,
+    frame: Array,
+    state: GaussianState,
+    noise: Array,
+    offset_errors: Array,
+    delta: float,
+) -> Certificate:
+    """Return a certificate for `state` that is wrong with probability at most `delta`.
+
+    Args:
+        main: The shots that did not go into the pilot.
+        frame: A square root of the pilot's covariance. It must not depend on `main`'s outcomes.
+        state: Any estimate; it may depend on all shots.
+        noise: The variance that each detector adds, shape (n,).
+        offset_errors: Bounds on a constant in each detector's readings, shape (n,).
+    """
+    total = _total_factor(state, noise)
+    reference = np.linalg.solve(frame, total)
+    weights = Weights.of(main, frame, state.means, reference)
+    if weights is None:
+        return _uninformative(state)
+    solution = Solution.of(main, frame, state.means, reference, weights, offset_errors)
+    axes, variances = _ellipsoid_shape(weights)
+    roughness = math.sqrt(2 * min(solution.leverage, 1))
+    size = proved_radius(variances, roughness, (1 - _MEAN_SHARE) * delta)
+    mean_reach = math.sqrt(chdtri(len(frame), _MEAN_SHARE * delta)) * weights.mean_error
+    ellipsoids = _ellipsoids(size * axes, weights, solution, offset_errors, largest(mean_reach))
+    centre = weights.shift, solution.covariance - reference @ reference.T
+    errors = ErrorSet.of(state, frame, centre, ellipsoids, mean_reach)
+    growth = _growth(main, total, errors)
+    return errors.certificate(growth) if growth < math.inf else _uninformative(state)
+
+
+def asymptotic_certificate(
+    groups: Groups,
+    state: GaussianState,
+    noise: Array,
+    offset_errors: Array,
+    delta: float,
+    *,
+    exact_units: bool,
+) -> Certificate:
+    """Return the certificate that takes the errors of the most likely `state` as Gaussian.
+
+    With `exact_units` the uncertainty principle is known to hold in the units of `groups`.
+    """
+    frame = _total_factor(state, noise)
+    width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
+    weights = Weights.of(groups, frame, state.means, identity)
+    if weights is None:
+        return _uninformative(state)
+    solution = Solution.of(groups, frame, state.means, identity, weights, offset_errors)
+    axes, variances = _ellipsoid_shape(weights)
+    axes *= gaussian_radius(variances, delta)
+    change = space.vector(solution.covariance - identity)
+    if exact_units:
+        # Projecting the centre onto the physical set brings it nearer to every state in it.
+        whiten, inverse_axes = np.linalg.inv(frame), np.linalg.inv(axes[width:, width:])
+        margin = identity + whiten @ physical_limit(noise) @ whiten.T
+        change = nearest_allowed(change, inverse_axes.T @ inverse_axes, margin, 1e-4)
+    ellipsoids = _ellipsoids(axes, weights, solution, offset_errors, largest(axes[:width]))
+    centre = weights.shift, space.matrix(change)
+    return ErrorSet.of(state, frame, centre, ellipsoids, 0 * identity).certificate(1.0)
+
+
+def _total_factor(state: GaussianState, noise: Array) -> Array:
+    total = square_factor(np.hstack([state.factor, np.diag(np.sqrt(np.tile(noise, 2)))]))
+    if (
+        state.num_modes > 1
+        and (span := 20 * math.log10(np.linalg.cond(total))) > _MULTIMODE_RANGE_DB
+    ):
+        raise ValueError(
+            f"The variances of this homodyne record span {span:.0f} dB; with several modes the "
+            f"limit is {_MULTIMODE_RANGE_DB} dB, past which rounding would enter the certificate."
+        )
+    return total
+
+
+def _ellipsoid_shape(weights: Weights) -> tuple[Array, Array]:
+    """Return semi-axes that the pilot alone fixes, and the errors' variances in units of them."""
+    width = len(weights.shift)
+    # Roughly what a unit error of the mean, and of the covariance, adds to the square of g.
+    costs = 1.0, (math.sqrt(1 + width / 4) + math.sqrt(width) / 2) ** 2 / 4
+    spectra = [np.linalg.eigh(x) for x in (weights.mean_information, weights.information / 2)]
+    expected = sum(cost * np.sum(1 / x[0]) for cost, x in zip(costs, spectra, strict=True))
+    count = width + len(weights.information)
+    semi_axes, variances = [], []
+    errors = weights.mean_error, weights.error
+    for cost, (precisions, axes), error in zip(costs, spectra, errors, strict=True):
+        scale = np.sqrt(_ROUNDNESS * cost / expected + (1 - _ROUNDNESS) * precisions / count)
+        semi_axes.append(axes / scale)
+        variances.append(np.linalg.svd((axes * scale).T @ error, compute_uv=False) ** 2)
+    return block_diag(*semi_axes), np.concatenate(variances)
+
+
+def _ellipsoids(
+    axes: Array, weights: Weights, solution: Solution, offset_errors: Array, mean_reach: float
+) -> list[Array]:
+    """Return the ellipsoids whose sum holds the true moments less the estimated ones."""
+    width = len(weights.shift)
+    statistical = axes.copy()
+    statistical[width:] -= solution.coupling[:width].T @ axes[:width]
+    if not offset_errors.any():
+        return [statistical]
+    linear = np.vstack([weights.offset_response, solution.coupling[width:].T]) * offset_errors
+    squares, fourths = solution.offset_norms
+    ball = np.linalg.inv(np.linalg.cholesky(weights.information)).T
+    rest = np.vstack([np.zeros((width, len(ball))), (fourths + 2 * mean_reach * squares) * ball])
+    return [statistical, math.sqrt(len(offset_errors)) * linear, rest]
+
+
+def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:
+    """Bound the factor by which any setting's true covariance exceeds the estimate's."""
+    to_model = np.linalg.inv(to_local_frame(errors.state) @ total)
+    excess = to_model @ np.array([[errors.centre], [errors.envelope + errors.square]]) @ to_model.T
+    if len(main) <= _MOST_GROUPS_SEARCHED:
+        design = Whitened.of(main, total).design.transpose(2, 0, 1)
+        excess = design @ excess @ design.transpose(0, 2, 1)
+    fixed, proportional = np.linalg.eigvalsh(excess)[..., -1]
+    if not proportional.max() < 1:
+        return math.inf
+    return max(1.0, float(np.max((1 + fixed) / (1 - proportional))))
+
+
+def _uninformative(state: GaussianState) -> Certificate:
+    """Return the certificate that allows every state."""
+    own = np.diag(np.tile(state.symplectic_eigenvalues, 2))
+    return Certificate(Region(state, -own, _UNBOUNDED * own, _UNBOUNDED * own), _UNBOUNDED)

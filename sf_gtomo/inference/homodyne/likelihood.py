@@ -1,0 +1,133 @@
+"""Maximum likelihood by Fisher scoring, each step projected onto the allowed covariances."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array, omega, williamson
+from sf_gtomo.gaussian.validity import factor_resolution
+from sf_gtomo.inference.homodyne.projection import nearest_allowed
+from sf_gtomo.inference.homodyne.scan import Groups
+from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.whitening import Whitened
+
+_MAX_STEPS = 100
+_MAX_HALVINGS = 20
+# One step may shrink a variance by this factor at most, which keeps the covariance positive.
+_LEAST_SHRINK = 0.01
+_PURE = 1 + 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """A mean, and a square root of the covariance with the detectors' noise included.
+
+    `constrained` says whether the last step met the limit on the covariance.
+    """
+
+    mean: Array
+    factor: Array
+    log_likelihood: float
+    constrained: bool
+
+    def state(self, noise: Array) -> GaussianState:
+        """Return the state of a physical fit, taking out the detectors' variances `noise` (n,)."""
+        added = np.linalg.solve(self.factor, np.diag(np.sqrt(np.tile(noise, 2))))
+        shares, axes = np.linalg.eigh(np.eye(len(added)) - added @ added.T)
+        factor = self.factor @ axes * np.sqrt(np.maximum(shares, 1e-14))
+        S, nu = williamson(factor)
+        resolution = factor_resolution(factor, nu)
+        return GaussianState.from_williamson(self.mean, S, np.where(nu < _PURE, 1, nu), resolution)
+
+
+def physical_limit(noise: Array) -> Array:
+    """Return the Hermitian C for which T + C >= 0 says that T less the noise is a quantum state."""
+    return 1j * omega(len(noise)) - np.diag(np.tile(noise, 2))
+
+
+def rough_start(groups: Groups, noise: Array) -> Fit:
+    """Return a physical model that is too wide: the least-squares mean, and a round covariance."""
+    identity = np.eye(2 * groups.modes)
+    sums = _Sums.of(groups, np.zeros(len(identity)), identity)
+    mean = np.linalg.solve(_ridged(sums.projectors), sums.first)
+    variance = np.trace(_Sums.of(groups, mean, identity).second) / max(groups.counts.sum(), 1)
+    return Fit(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf, False)
+
+
+def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) -> Fit:
+    """Return the most likely model whose covariance T obeys T + `limit` >= 0, as `start` must.
+
+    Without a limit T need only be positive. `tolerance` is in units of log-likelihood.
+    """
+    mean, factor = start.mean, start.factor
+    space, identity = symmetric_space(len(mean)), np.eye(len(mean))
+    sums, previous_gain, constrained = _Sums.of(groups, mean, factor), 0.0, False
+    for _ in range(_MAX_STEPS):
+        shift = np.linalg.solve(_ridged(sums.projectors), sums.first)
+        metric, score = (
+            _ridged(sums.information / 2),
+            space.vector(sums.second - sums.projectors) / 2,
+        )
+        margin = (1 - _LEAST_SHRINK) * identity
+        if limit is not None:
+            whiten = np.linalg.inv(factor)
+            margin = identity + whiten @ limit @ whiten.T
+        target = np.linalg.solve(metric, score)
+        step = nearest_allowed(target, metric, margin, tolerance / 10)
+        constrained = step is not target
+        gain = shift @ sums.first / 2 + step @ score - step @ metric @ step / 2
+        values, axes = np.linalg.eigh(space.matrix(step))
+        length = min(1.0, (1 - _LEAST_SHRINK) / max(-values[0], 1e-300))
+        # Convergence is linear, so the last two gains foretell what a further step would bring.
+        last = gain < tolerance or (gain < 1 and gain**2 < tolerance * previous_gain)
+        for _ in range(_MAX_HALVINGS):
+            moved = mean + length * factor @ shift, factor @ axes * np.sqrt(1 + length * values)
+            if last and np.abs(values).max() < 0.1:
+                return Fit(*moved, sums.log_likelihood + gain, constrained)
+            trial = _Sums.of(groups, *moved)
+            if trial.log_likelihood - sums.log_likelihood >= 0.2 * length * gain:
+                break
+            length /= 2
+        else:
+            break
+        (mean, factor), sums, previous_gain = moved, trial, gain
+        if gain < tolerance:
+            break
+    return Fit(mean, factor, sums.log_likelihood, constrained)
+
+
+@dataclass(frozen=True, eq=False)
+class _Sums:
+    """The likelihood and its derivatives, in the frame where the model is standard normal."""
+
+    log_likelihood: float
+    first: Array
+    second: Array
+    projectors: Array
+    information: Array
+
+    @classmethod
+    def of(cls, groups: Groups, mean: Array, factor: Array) -> _Sums:
+        space = symmetric_space(len(mean))
+        first, second = np.zeros(len(mean)), np.zeros(factor.shape)
+        projectors, gram = np.zeros(space.size), np.zeros((space.size, space.size))
+        log_determinant = 0.0
+        for block in groups.blocks():
+            white = Whitened.of(block, factor)
+            residuals, triangles = white.residuals(mean), space.triangles(white.design)
+            first += residuals @ block.counts
+            second += white.second_moment(residuals)
+            projectors += triangles @ block.counts
+            gram += (triangles * block.counts) @ triangles.T
+            log_determinant += white.log_determinant
+        value = -log_determinant - np.trace(second) / 2
+        return cls(value, first, second, space.unpacked(projectors), space.sandwich(gram))
+
+
+def _ridged(information: Array) -> Array:
+    """Keep the steps finite in directions that a small pilot does not see."""
+    return information + (1e-13 * np.trace(information) + 1e-12) * np.eye(len(information))

@@ -1,0 +1,137 @@
+"""Weighted least squares on the main shots, with weights fixed by the pilot.
+
+Given the pilot, the error is a Gaussian quadratic form, whose tails are known. Everything here is
+in the pilot's frame, where its covariance is the identity.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.homodyne.scan import Groups
+from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.whitening import Whitened
+
+_MAX_CONDITION = 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Weights:
+    """The normal equations, and the errors that they give if the shots follow a reference model.
+
+    Attributes:
+        mean_information, information: The matrices of the equations, (d, d) and (p, p).
+        mean_spread, spread: The covariances of their right-hand sides under the reference,
+            the second one halved.
+        shift: The estimate of the mean, less the reference's.
+        offset_response: How the estimate of the mean moves with each detector's offset, (d, n).
+    """
+
+    mean_information: Array
+    information: Array
+    mean_spread: Array
+    spread: Array
+    shift: Array
+    offset_response: Array
+
+    @classmethod
+    def of(cls, main: Groups, frame: Array, mean: Array, reference: Array) -> Weights | None:
+        """Return the equations, or None if they are singular.
+
+        `reference` is a square root of the reference covariance in the pilot's `frame`.
+        """
+        width, space = len(frame), symmetric_space(len(frame))
+        sums, grams = np.zeros((2, space.size)), np.zeros((2, space.size, space.size))
+        first, offsets = np.zeros(width), np.zeros((width, main.modes))
+        for block in main.blocks():
+            white = Whitened.of(block, frame)
+            projectors = space.triangles(white.design)
+            for index, triangles in enumerate((projectors, _sandwiched(projectors, reference))):
+                sums[index] += triangles @ block.counts
+                grams[index] += (triangles * block.counts) @ triangles.T
+            first += white.residuals(mean) @ block.counts
+            offsets += white.lift @ block.counts
+        information, spread = map(space.sandwich, grams)
+        for matrix in (information, spread):
+            values = np.linalg.eigvalsh(matrix)
+            if not values[0] * _MAX_CONDITION > values[-1]:
+                return None
+        mean_information, mean_spread = map(space.unpacked, sums)
+        solved = np.linalg.solve(mean_information, np.column_stack([first, offsets]))
+        return cls(mean_information, information, mean_spread, spread, solved[:, 0], solved[:, 1:])
+
+    @property
+    def mean_error(self) -> Array:
+        """A square root of the covariance of the mean's estimate, under the reference."""
+        return np.linalg.solve(self.mean_information, np.linalg.cholesky(self.mean_spread))
+
+    @property
+    def error(self) -> Array:
+        """A square root of the covariance of the covariance's estimate, under the reference."""
+        return np.linalg.solve(self.information, np.linalg.cholesky(2 * self.spread))
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The estimate of the covariance, and what it owes to errors in the mean.
+
+    Attributes:
+        covariance: The estimate, shape (d, d).
+        coupling: Its derivatives as the residuals move along each quadrature, and then along each
+            detector's offset less the displacement that mimics it; shape (d + n, p).
+        leverage: A bound on the largest share that one shot has in the variance of any estimate.
+        offset_norms: The root sums of |s|^2 and |s|^4, for the most that the offsets can add to a
+            whitened residual, s.
+    """
+
+    covariance: Array
+    coupling: Array
+    leverage: float
+    offset_norms: tuple[float, float]
+
+    @classmethod
+    def of(
+        cls,
+        main: Groups,
+        frame: Array,
+        mean: Array,
+        reference: Array,
+        weights: Weights,
+        offset_errors: Array,
+    ) -> Solution:
+        """Solve the equations `weights`, which were set up about `mean`."""
+        mean = mean + frame @ weights.shift
+        width, space = len(frame), symmetric_space(len(frame))
+        second, coupling = np.zeros((width, width)), np.zeros((width + main.modes, width, width))
+        leverage, squares, fourths = 0.0, 0.0, 0.0
+        trace_form = space.trace_form(np.linalg.inv(weights.spread))
+        for block in main.blocks():
+            white = Whitened.of(block, frame)
+            residuals, triangles = white.residuals(mean), space.triangles(white.design)
+            weighted = (residuals * block.counts).T
+            second += white.second_moment(residuals)
+            coupling[:width] += space.unpacked(triangles @ weighted)
+            spread = _sandwiched(triangles, reference)
+            leverage = max(leverage, np.einsum("pk,pk->k", trace_form @ spread, spread).max())
+            if offset_errors.any():
+                mimicked = weights.offset_response.T @ space.unpacked(triangles)
+                left = (white.lift - mimicked).transpose(1, 0, 2)
+                coupling[width:] += left @ weighted
+                lengths = (offset_errors @ np.sqrt(np.einsum("ndk,ndk->nk", left, left))) ** 2
+                squares += lengths @ block.counts
+                fourths += lengths**2 @ block.counts
+        sides = space.vector(np.concatenate([second[None], coupling + coupling.transpose(0, 2, 1)]))
+        solved = np.linalg.solve(weights.information, sides.T).T
+        norms = math.sqrt(squares), math.sqrt(fourths)
+        return cls(space.matrix(solved[0]), solved[1:], float(leverage), norms)
+
+
+def _sandwiched(projectors: Array, reference: Array) -> Array:
+    """Return the upper triangles of W R R^T W, from those of the projectors W."""
+    space = symmetric_space(len(reference))
+    halves = reference.T @ space.unpacked(projectors).reshape(len(reference), -1)
+    return space.triangles(halves.reshape(*reference.shape, -1))

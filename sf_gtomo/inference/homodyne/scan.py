@@ -1,0 +1,155 @@
+"""Homodyne shots, summarised setting by setting and split into a pilot and the rest."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+
+_BLOCK_VALUES = 2**16
+_PROBE = 2048
+_MIN_SHOTS_PER_SETTING = 4
+_PILOT_SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Sufficient statistics of K groups of shots on n modes, each taken at one setting.
+
+    Attributes:
+        phases, cos, sin: The settings, shape (n, K).
+        counts: Shots in each group, shape (K,). A group with none does not count.
+        means: Shape (n, K).
+        scatter: Sums of products about the means, shape (n, n, K); None for single shots.
+    """
+
+    phases: Array
+    cos: Array
+    sin: Array
+    counts: Array
+    means: Array
+    scatter: Array | None
+
+    @property
+    def modes(self) -> int:
+        """The number of modes, n."""
+        return len(self.means)
+
+    def __len__(self) -> int:
+        return len(self.counts)
+
+    def __getitem__(self, chosen: slice | Array) -> Groups:
+        parts = (self.phases, self.cos, self.sin, self.counts, self.means)
+        scatter = None if self.scatter is None else self.scatter[..., chosen]
+        phases, cos, sin, counts, means = (part[..., chosen] for part in parts)
+        return Groups(phases, cos, sin, counts, means, scatter)
+
+    def blocks(self) -> Iterator[Groups]:
+        """Yield the groups in runs whose working arrays fit the processor's cache."""
+        step = max(_BLOCK_VALUES // (2 * self.modes) ** 2, 1024)
+        if len(self) <= step:
+            yield self
+        else:
+            yield from (self[start : start + step] for start in range(0, len(self), step))
+
+    def project(self, vector: Array) -> Array:
+        """Return x cos(phase) + p sin(phase) of a phase-space vector, shape (n, K)."""
+        return self.cos * vector[: self.modes, None] + self.sin * vector[self.modes :, None]
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """A homodyne record in memory.
+
+    Attributes:
+        values: The shots in the order taken, shape (n, N).
+        groups: All shots, by setting.
+        setting: Each shot's index in `groups`; None if every shot is a group of its own.
+        pilot, main: A split of the shots that depends on the phases alone.
+    """
+
+    values: Array
+    groups: Groups
+    setting: Array | None
+    pilot: Groups
+    main: Groups
+
+    @classmethod
+    def of(cls, values: Array, phases: Array) -> Scan:
+        """Return the scan of `values` measured at `phases`, both of shape (n, N)."""
+        modes, shots = values.shape
+        parameters = modes * (2 * modes + 3)
+        share = min(1 / 3, 6 * math.sqrt(parameters / shots))
+        found = _find_settings(phases)
+        if found is None:
+            counts = np.ones(shots)
+            groups = Groups(phases, np.cos(phases), np.sin(phases), counts, values, None)
+            # One shot from each stretch, at random so as not to beat against a periodic sweep.
+            stride = int(1 / share)
+            in_pilot = np.arange(0, shots - stride + 1, stride)
+            in_pilot += np.random.default_rng(_PILOT_SEED).integers(stride, size=len(in_pilot))
+            rest = np.ones(shots)
+            rest[in_pilot] = 0
+            return cls(values, groups, None, groups[in_pilot], replace(groups, counts=rest))
+        settings, setting, counts = found
+        ordered = values
+        if np.any(setting[1:] < setting[:-1]):
+            narrow = setting.astype(np.min_scalar_type(len(counts)))
+            ordered = values.take(np.argsort(narrow, kind="stable"), axis=1)
+        piloted = np.diff(np.floor(share * np.cumsum(counts)), prepend=0).astype(int)
+        # A rarely used setting may be the only one that sees some part of the state.
+        piloted = np.maximum(piloted, np.minimum(counts // 3, 20 * parameters // len(counts)))
+        sizes = np.column_stack([piloted, counts - piloted]).ravel()
+        used = np.flatnonzero(sizes)
+        halves = _summarise(ordered, settings[:, used // 2], sizes[used])
+        groups = _summarise(ordered, settings, counts)
+        return cls(values, groups, setting, halves[used % 2 == 0], halves[used % 2 == 1])
+
+    def by_shot(self, by_group: Array) -> Array:
+        """Spread an array whose last axis runs over `groups` out over the shots."""
+        return by_group if self.setting is None else by_group.take(self.setting, axis=-1)
+
+
+def _find_settings(phases: Array) -> tuple[Array, Array, Array] | None:
+    """Return the distinct settings, each shot's index and their counts; None if few repeat."""
+    shots = phases.shape[1]
+    changed = np.any(phases[:, 1:] != phases[:, :-1], axis=0)
+    if np.count_nonzero(changed) * _MIN_SHOTS_PER_SETTING > shots > _PROBE:
+        probe = np.unique(np.random.default_rng(_PILOT_SEED).integers(shots, size=_PROBE))
+        if _label(phases[:, probe]).max() > 0.95 * len(probe):
+            return None
+    starts = np.concatenate([[0], np.flatnonzero(changed) + 1])
+    heads, lengths = phases[:, starts], np.diff(starts, append=shots)
+    labels = _label(heads)
+    counts = np.bincount(labels, lengths).astype(int)
+    if len(counts) * _MIN_SHOTS_PER_SETTING > shots:
+        return None
+    settings = np.empty((len(phases), len(counts)))
+    settings[:, labels] = heads
+    return settings, np.repeat(labels, lengths), counts
+
+
+def _label(settings: Array) -> Array:
+    """Number the distinct columns of `settings` in sorted order."""
+    labels = np.unique(settings[0], return_inverse=True)[1]
+    for row in settings[1:]:
+        distinct, own = np.unique(row, return_inverse=True)
+        labels = np.unique(labels * len(distinct) + own, return_inverse=True)[1]
+    return labels
+
+
+def _summarise(ordered: Array, phases: Array, counts: Array) -> Groups:
+    """Return the groups made of consecutive runs of `counts` shots."""
+    starts = np.cumsum(counts) - counts
+    means = np.add.reduceat(ordered, starts, axis=1) / counts
+    centred = np.repeat(means, counts, axis=1)
+    centred -= ordered
+    scatter = np.empty((len(ordered), *means.shape))
+    for first, second in zip(*np.triu_indices(len(ordered)), strict=True):
+        products = np.add.reduceat(centred[first] * centred[second], starts)
+        scatter[first, second] = scatter[second, first] = products
+    return Groups(phases, np.cos(phases), np.sin(phases), counts.astype(float), means, scatter)

@@ -1,0 +1,65 @@
+"""Symmetric matrices as vectors, in a basis that is orthonormal for the Frobenius norm."""
+
+from __future__ import annotations
+
+import functools
+import math
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+
+
+class SymmetricSpace:
+    """The d x d symmetric matrices. Their upper triangles have p = d (d + 1) / 2 entries."""
+
+    def __init__(self, width: int) -> None:
+        self.rows, self.columns = np.triu_indices(width)
+        self.size = len(self.rows)
+        self._scale = np.where(self.rows == self.columns, 1.0, math.sqrt(2))
+        self._place = np.empty((width, width), dtype=int)
+        self._place[self.rows, self.columns] = self._place.T[self.rows, self.columns] = range(
+            self.size
+        )
+        self.basis = self.matrix(np.eye(self.size))
+        a, c, b, d = self.rows[:, None], self.columns[:, None], self.rows, self.columns
+        self._straight = self._place[a, b] * self.size + self._place[c, d]
+        self._crossed = self._place[a, d] * self.size + self._place[c, b]
+        self._weights = np.outer(self._scale, self._scale) / 2
+
+    def vector(self, matrices: Array) -> Array:
+        """Return the coordinates of matrices (..., d, d), shape (..., p)."""
+        return matrices[..., self.rows, self.columns] * self._scale
+
+    def matrix(self, vectors: Array) -> Array:
+        """Return the matrices with coordinates (..., p), shape (..., d, d)."""
+        return (vectors / self._scale)[..., self._place]
+
+    def unpacked(self, triangles: Array) -> Array:
+        """Return the matrices with the upper triangles (p, ...), shape (d, d, ...)."""
+        return triangles[self._place]
+
+    def triangles(self, factors: Array) -> Array:
+        """Return the upper triangles of A_k^T A_k, shape (p, K), from `factors` (n, d, K)."""
+        result = np.empty((self.size, factors.shape[2]))
+        for index, row in enumerate(np.diagonal(self._place)):
+            part = result[row : row + len(self._place) - index]
+            np.einsum("nk,ndk->dk", factors[:, index], factors[:, index:], out=part)
+        return result
+
+    def sandwich(self, gram: Array) -> Array:
+        """Return the matrix of X -> sum_k W_k X W_k, from the Gram matrix of the W's triangles."""
+        flat = gram.ravel()
+        return (flat[self._straight] + flat[self._crossed]) * self._weights
+
+    def trace_form(self, operator: Array) -> Array:
+        """Return Q such that w^T Q w is the trace of `operator` times X -> W X W."""
+        weighted, entries = (operator * self._weights).ravel(), self.size**2
+        parts = (np.bincount(i.ravel(), weighted, entries) for i in (self._straight, self._crossed))
+        return np.add(*parts).reshape(self.size, self.size)
+
+
+@functools.cache
+def symmetric_space(width: int) -> SymmetricSpace:
+    """Return the space of `width` x `width` symmetric matrices."""
+    return SymmetricSpace(width)

@@ -1,0 +1,75 @@
+"""Widening a certificate by the error of its calibration. docs/fitting.md has the proof."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sf_gtomo.distance.local_norm import local_norm
+from sf_gtomo.gaussian.symplectic import EPS, Array, inverse, square_factor
+from sf_gtomo.inference.calibration import CalibrationErrors
+from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.ellipsoids import enclosing, largest
+from sf_gtomo.inference.region import Region
+
+
+def widened(certificate: Certificate, noise: Array, errors: CalibrationErrors) -> Certificate:
+    """Return the certificate that also allows for `errors`.
+
+    `noise` is the variance that each detector adds: there are 2n for heterodyne and n for
+    homodyne. A homodyne offset is no displacement, so `certificate` must already allow for it.
+    """
+    region, state = certificate.region, certificate.state
+    if errors.exact:
+        return certificate
+    S, to_state = state.symplectic, inverse(state.symplectic)
+    nu = np.tile(state.symplectic_eigenvalues, 2)
+    root_g = np.sqrt(nu + 1)[:, None]
+
+    values, axes = np.linalg.eigh(np.diag(nu) + region.upper)
+    ceiling = np.hstack([S @ axes * np.sqrt(np.maximum(values, 0)), _diagonal_root(noise, len(S))])
+    spread = covariance_slack(ceiling, errors, to_state / root_g)
+
+    any_mean = S @ enclosing([to_state @ state.means[:, None], region.mean_factor])
+    moves = [_regained(any_mean, errors.gain)]
+    if len(noise) == len(S):
+        moves.append(math.sqrt(len(S)) * np.diag((1 + errors.gain) * errors.offset))
+    move = enclosing([to_state / root_g @ x for x in moves])
+
+    added = local_norm(largest(move), np.linalg.eigvalsh(spread))
+    spread = root_g * spread * root_g.T
+    mean_factor = enclosing([region.mean_factor, root_g * move])
+    wider = Region(state, region.lower - spread, region.upper + spread, mean_factor)
+    return Certificate(wider, certificate.norm + float(added))
+
+
+def covariance_slack(factor: Array, errors: CalibrationErrors, to_frame: Array) -> Array:
+    """Return U such that the calibration moves the covariance by between -U and U.
+
+    `factor` is a square root of a bound on the shots' covariance. U is returned in the frame that
+    `to_frame` maps to, and is made small there.
+    """
+    own, regained = to_frame @ factor, to_frame @ _regained(factor, errors.gain)
+    noise = to_frame @ _diagonal_root(errors.noise, len(factor))
+    slack = noise @ noise.T
+    balance = float(np.linalg.norm(regained) / np.linalg.norm(own))
+    if balance > 0:
+        slack += balance * own @ own.T + (1 + 1 / balance) * regained @ regained.T
+    return slack
+
+
+def _diagonal_root(variances: Array, width: int) -> Array:
+    return np.diag(np.sqrt(np.resize(variances, width)))
+
+
+def _regained(factor: Array, gains: Array) -> Array:
+    """Return a square root of a bound on r F F^T r, for every gain error r of the detectors."""
+    blocks, normalised = np.zeros((len(factor), len(factor))), np.zeros_like(factor)
+    for detector in range(len(gains)):
+        rows = np.arange(detector, len(factor), len(gains))
+        floor = EPS * np.linalg.norm(factor[rows]) + 1e-150
+        root = square_factor(np.hstack([factor[rows], floor * np.eye(len(rows))]))
+        normalised[rows] = np.linalg.solve(root, factor[rows])
+        blocks[np.ix_(rows, rows)] = gains[detector] * root
+    return largest(normalised) * blocks
