@@ -19,11 +19,11 @@ def fidelity(a: GaussianState, b: GaussianState) -> float:
     >>> round(gt.fidelity(warm, warm), 12), round(gt.fidelity(warm, gt.GaussianState.vacuum(1)), 8)
     (1.0, 0.99995)
     """
-    return math.exp(log_fidelity(Pair.of(a, b)))
+    return math.exp(_log_fidelity(Pair.of(a, b))[0])
 
 
-def log_fidelity(pair: Pair) -> float:
-    """Return log F = log Tr(rho sigma) + sum_k asinh(s_k).
+def _log_fidelity(pair: Pair) -> tuple[float, float]:
+    """Return log F = log Tr(rho sigma) + sum_k asinh(s_k), and an allowance for its rounding.
 
     The usual formula takes s_k = sqrt(w_k^2 - 1) from eigenvalues w_k near 1, which loses half the
     digits. Here the s_k are eigenvalues themselves, of a matrix that vanishes on pure modes.
@@ -39,13 +39,14 @@ def log_fidelity(pair: Pair) -> float:
     left = whiten * np.sqrt((first - 1) * (first + 1))
     right = whiten @ pair.symplectic * np.sqrt((second - 1) * (second + 1))
     coupling, form, zero = left.T @ right, omega(n), np.zeros((2 * n, 2 * n))
-    values = np.linalg.eigvals(np.block([[zero, form @ coupling], [form.T @ coupling.T, zero]]))
+    matrix = np.block([[zero, form @ coupling], [form.T @ coupling.T, zero]])
     # Each s_k appears twice with each sign.
-    return min(0.0, float(log_overlap + np.arcsinh(np.abs(values)).sum() / 4))
+    s = np.abs(np.linalg.eigvals(matrix))
+    error = 8 * EPS * (np.sum(4 + np.log(first * second)) + np.sum(s.max() / np.hypot(1, s)))
+    return min(0.0, float(log_overlap + np.arcsinh(s).sum() / 4)), float(error)
 
 
 def fidelity_bracket(pair: Pair) -> tuple[float, float]:
     """Return the Fuchs-van de Graaf bracket, widened by the rounding of log F."""
-    value = log_fidelity(pair)
-    error = 32 * EPS * float(np.sum(2 + np.log(pair.first_nu) + np.log(pair.second_nu)))
+    value, error = _log_fidelity(pair)
     return -math.expm1(min(0.0, value + error) / 2), math.sqrt(-math.expm1(value - error))

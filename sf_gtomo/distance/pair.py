@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ class Pair:
             )
         undo = inverse(a.symplectic)
         nu = (a.symplectic_eigenvalues, b.symplectic_eigenvalues)
-        return cls(*nu, undo @ b.symplectic, undo @ (b.means - a.means))
+        return cls(*nu, _nearest_symplectic(undo @ b.symplectic), undo @ (b.means - a.means))
 
     def swapped(self) -> Pair:
         """Return the same two states in the frame where the second is thermal."""
@@ -72,6 +73,20 @@ class Pair:
         return min(1.0, path_factor(kappa) * float(norm) / 2)
 
 
+def _nearest_symplectic(matrix: Array) -> Array:
+    """Remove the rounding that cancelling two strong squeezers leaves, by Newton's method.
+
+    Left in, it would make the state unphysical, and square roots would magnify it.
+    """
+    own_rounding = 4 * EPS * np.sum(matrix**2)
+    for _ in range(6):
+        defect = inverse(matrix) @ matrix - np.eye(len(matrix))
+        if not own_rounding < np.abs(defect).max() < 0.2:
+            break
+        matrix = matrix - matrix @ defect / 2
+    return matrix
+
+
 def rounding_distance(state: GaussianState) -> float:
     """Return how far, in trace distance, rounding may have moved a state.
 
@@ -79,7 +94,9 @@ def rounding_distance(state: GaussianState) -> float:
     covariance, and of one unit in the last place of each mean.
     """
     nu = np.tile(state.symplectic_eigenvalues, 2)
-    relative = state.resolution + 4 * EPS
+    # An error in S also leaks the noise of the hottest mode into the coldest.
+    leak = 2 * EPS * math.sqrt(len(nu) * nu.max() / nu.min())
+    relative = max(state.resolution, leak * np.linalg.norm(state.symplectic, 2) ** 2) + 4 * EPS
     shift = EPS * np.abs(inverse(state.symplectic)) @ np.abs(state.means) / np.sqrt(nu + 1)
     norm = local_norm(np.linalg.norm(shift), relative * nu / (nu + 1))
-    return min(1.0, path_factor(relative) * float(norm) / 2)
+    return min(1.0, path_factor(float(relative)) * float(norm) / 2)

@@ -35,8 +35,8 @@ def pure_bracket(pair: Pair, tolerance: float) -> tuple[float, float]:
     log_ground = -float(np.log1p(np.sinh(r) ** 2).sum() / 4 + shift @ pull / 2)
     excited, mixed = -math.expm1(log_ground), impurity(pair.first_nu)
     rounding = 64 * n * EPS
-    if mixed == 0 or excited == 0 or max(mixed, excited) > 1 - rounding:
-        exact = max(mixed, math.sqrt(excited))
+    if mixed == 0 or excited == 0 or mixed > 1 - rounding:
+        exact = mixed or math.sqrt(excited)
         return exact - rounding, exact + rounding
 
     count = min(_MAX_MOMENTS, max(2, math.ceil(math.log(16 / tolerance, 3 + math.sqrt(8)))))
@@ -48,6 +48,9 @@ def pure_bracket(pair: Pair, tolerance: float) -> tuple[float, float]:
     # The moments <psi|sigma^k|psi> without the share of the largest eigenvalue.
     with np.errstate(divide="ignore"):
         log_moments = log_ground + gains + np.log(-np.expm1(-gains)) + orders * math.log1p(-mixed)
+    # For a hot state the first two terms nearly cancel, and each gain is ill conditioned.
+    condition = 1 / (1 - ratios.max() * math.tanh(r[0]))
+    rounding += min(1 - mixed, -rounding * log_ground * condition * math.exp(log_moments[1]))
     weights, error = _alternating_sum_weights(count)
 
     def excess(distance: float) -> float:

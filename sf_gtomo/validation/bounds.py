@@ -145,16 +145,17 @@ class _BoundTrial:
         return self._claim(name, a, b, index)[1] / distance.lower
 
     def _claim(self, name: str, a: GaussianState, b: GaussianState, index: int) -> list[float]:
-        place = f"on pair {index}, of {a} and {b}"
         try:
             value = self.bounds[name](a, b)
         except Exception as error:
-            raise ValueError(f"the bound {name} raised {error!r} {place}") from error
+            raise ValueError(
+                f"the bound {name} raised {error!r} on pair {index}, {a}, {b}"
+            ) from error
         claim = np.asarray(value)
         if claim.dtype.kind not in "fiu" or claim.shape not in ((), (2,)) or np.isnan(claim).any():
             raise ValueError(
                 f"the bound {name} must return a real number or (lower, upper), and 1 where it "
-                f"does not apply; got {value!r} {place}"
+                f"does not apply; got {value!r} on pair {index}, {a}, {b}"
             )
         return [0.0, float(claim)] if claim.ndim == 0 else claim.astype(float).tolist()
 

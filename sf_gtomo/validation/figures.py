@@ -56,8 +56,8 @@ def bounds_figure(points: Mapping[str, Sequence[tuple[float, float]]]) -> Figure
 
 def protocols_figure(rows: Sequence[Mapping[str, Any]], delta: float) -> Figure:
     """Draw coverage, copies and error along the axis of the grid that has the most values."""
-    counts = {key: len({row[key] for row in rows} - {None}) for key in _AXES}
-    along = max((key for key in _AXES if all(row[key] is not None for row in rows)), key=counts.get)  # type: ignore[arg-type]
+    complete = [key for key in _AXES if all(row[key] is not None for row in rows)]
+    along = max(complete, key=lambda key: len({row[key] for row in rows}))
     others = [key for key in _AXES if key != along and len({row[key] for row in rows}) > 1]
     curves: dict[tuple[str, str], list[Mapping[str, Any]]] = {}
     for row in sorted(rows, key=lambda row: row[along]):
@@ -66,7 +66,7 @@ def protocols_figure(rows: Sequence[Mapping[str, Any]], delta: float) -> Figure:
     protocols, variants = (list(dict.fromkeys(names)) for names in zip(*curves, strict=True))
 
     figure = Figure(figsize=(10, 3.4 + 0.06 * len(curves)), layout="constrained")
-    coverage, copies, error = figure.subplots(1, 3, sharex=True)
+    coverage, copies, error = figure.subplots(1, 3)
     for (protocol, variant), curve in curves.items():
         numeric = [key for key in curve[0] if key not in ("protocol", "verdict")]
         data = {key: np.array([row[key] for row in curve], dtype=float) for key in numeric}
@@ -77,16 +77,19 @@ def protocols_figure(rows: Sequence[Mapping[str, Any]], delta: float) -> Figure:
             "markersize": 4,
         }
         reach = [covered - data["coverage_low"], data["coverage_high"] - covered]
-        coverage.errorbar(x, covered, np.maximum(reach, 0), capsize=3, alpha=0.7, **style)
+        # Coverage is near 1 everywhere, so only a place of its own keeps each row visible.
+        places = [1 + rows.index(row) for row in curve]
+        coverage.errorbar(places, covered, np.maximum(reach, 0), ls="", elinewidth=0.8, **style)
         label = f"{protocol}, {variant}" if variant else protocol
         copies.plot(x, data["median_copies"], label=label, **style)
         error.plot(x, data["median_epsilon"], **style)
         error.plot(x, data["median_error"], linestyle=":", markerfacecolor="none", **style)
     coverage.axhline(1 - delta, color="black", linewidth=0.8)
-    coverage.set_ylabel("coverage, with 95% interval")
+    coverage.set(xlabel="row of the table", ylabel="coverage, with 95% interval")
+    coverage.locator_params(axis="x", integer=True)
     copies.set(ylabel="median copies", yscale="log")
     error.set(ylabel="epsilon (solid), true error (dotted)", yscale="log")
-    for axes in (coverage, copies, error):
+    for axes in (copies, error):
         axes.set_xlabel(_AXES[along])
         axes.set_xscale("log" if along in ("shots", "target_epsilon") else "linear")
         if along == "modes":

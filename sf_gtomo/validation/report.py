@@ -22,6 +22,8 @@ if TYPE_CHECKING:
 
 FORMAT = "sf-gtomo-validation/1"
 
+_OFTEN_SHARED = ("purity", "shots", "target_epsilon", "runs", "undecided", "withheld")
+
 
 @dataclass(frozen=True)
 class Counterexample:
@@ -106,18 +108,15 @@ class Report:
         return bounds_figure({name: tightness_points(name, self.trials) for name in names})
 
     def __repr__(self) -> str:
-        names = [name for name in self.rows[0] if any(row[name] is not None for row in self.rows)]
-        # Two lines of heading keep the table narrow.
-        heads = [name.replace("_", " ").rpartition(" ")[::2] for name in names]
-        columns = [
-            [*head, *(_cell(row[name]) for row in self.rows)]
-            for name, head in zip(names, heads, strict=True)
-        ]
-        for name, column in zip(names, columns, strict=True):
-            pad = str.ljust if isinstance(self.rows[0][name], str) else str.rjust
-            column[:] = [pad(cell, max(map(len, column))) for cell in column]
-        lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-        return "\n\n".join(["\n".join(lines), *map(str, self.counterexamples), self._verdict()])
+        columns = {name: [row[name] for row in self.rows] for name in self.rows[0]}
+        columns = {name: values for name, values in columns.items() if set(values) != {None}}
+        # What all rows share is said once, which keeps the table narrow.
+        shared = [name for name in _OFTEN_SHARED if len(set(columns.get(name, ()))) == 1]
+        heading = ", ".join(f"{_words(name)} {_cell(columns.pop(name)[0])}" for name in shared)
+        cells = zip(*(_column(name, values) for name, values in columns.items()), strict=True)
+        table = "\n".join("  ".join(line).rstrip() for line in cells)
+        parts = [heading and f"In every row: {heading}", table, *map(str, self.counterexamples)]
+        return "\n\n".join([*filter(None, parts), self._verdict()])
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
@@ -137,6 +136,17 @@ def tightness_points(bound: str, trials: Iterable[dict[str, Any]]) -> list[tuple
         if upper < 1.02 * lower:
             points.append((lower, max(0.0, min(1.0, trial["claims"][bound][1])) / lower))
     return points
+
+
+def _column(name: str, values: list[Any]) -> list[str]:
+    """Return two lines of heading and the values, padded to one width."""
+    cells = [*_words(name).rpartition(" ")[::2], *map(_cell, values)]
+    pad = str.ljust if isinstance(values[0], str) else str.rjust
+    return [pad(cell, max(map(len, cells))) for cell in cells]
+
+
+def _words(name: str) -> str:
+    return name.replace("_db", " (dB)").replace("_", " ")
 
 
 def _cell(value: Any) -> str:

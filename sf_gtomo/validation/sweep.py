@@ -49,14 +49,19 @@ def run_sweep(
                 batches = _on_this_machine(trial, pending, workers)
             else:
                 batches = _on_cluster(trial, pending, scheduler)
-            options = {"unit": " trials", "delay": 1, "leave": False, "file": sys.stderr}
-            bar = tqdm(total=count, initial=count - len(pending), disable=not progress, **options)
-            with bar, closing(batches):
+            with _progress_bar(count, count - len(pending), progress) as bar, closing(batches):
                 for outcomes in batches:
                     keep(outcomes)
                     finished.update(outcomes)
                     bar.update(len(outcomes))
     return [finished[index] for index in range(count)]
+
+
+def _progress_bar(total: int, done: int, shown: bool) -> tqdm:
+    # A log file should get a line now and then, not ten a second.
+    pause = 0.1 if sys.stderr and sys.stderr.isatty() else 30
+    options = {"unit": " trials", "leave": False, "delay": 1, "mininterval": pause}
+    return tqdm(total=total, initial=done, disable=not shown, maxinterval=60, **options)
 
 
 def _run_batch(trial: Trial, indices: list[int]) -> Outcomes:
