@@ -66,8 +66,10 @@ def _amplitude(length: Any, angle: Any, outcomes: Mapping[Any, Any]) -> Any:
         numerator, denominator = sympy.fraction(phase)
         ratio = _constant_ratio(length, denominator)
         length = ratio * numerator
-    elif _linear_terms(sympy.im(length)) != (0, {}):
-        raise ValueError("its size must be real; take re() or im() of a heterodyne outcome")
+    else:
+        offset, gains = _linear_terms(length)
+        if any(abs(term.imag) > 1e-14 * abs(term) for term in (offset, *gains.values())):
+            raise ValueError("its size must be real; take re() or im() of a heterodyne outcome")
     return length * complex(sympy.exp(sympy.I * angle))
 
 
@@ -92,13 +94,14 @@ def _constant_ratio(length: Any, modulus: Any) -> float:
 
 def _linear_terms(expression: Any) -> tuple[complex, dict[int, complex]]:
     """The constant term, and the coefficient of each record wire."""
-    expression = sympy.expand(expression)
     symbols = sorted(expression.free_symbols, key=str)
-    slopes = [expression.coeff(symbol) for symbol in symbols]
-    constant, rest = expression.as_independent(*symbols, as_Add=True)
-    linear = sum(slope * symbol for slope, symbol in zip(slopes, symbols, strict=True))
-    if any(slope.free_symbols for slope in slopes) or sympy.expand(rest - linear) != 0:
+    # A step function has no slope either, so constant slopes alone would not show linearity.
+    if symbols and not expression.is_polynomial(*symbols):
         raise ValueError(_NOT_LINEAR)
+    slopes = [expression.diff(symbol) for symbol in symbols]
+    if any(slope.free_symbols for slope in slopes):
+        raise ValueError(_NOT_LINEAR)
+    constant = expression.xreplace(dict.fromkeys(symbols, sympy.S.Zero))
     numbers = [complex(term) for term in (constant, *slopes)]
     if not all(math.isfinite(abs(number)) for number in numbers):
         raise ValueError(f"its parameters must be finite, got {expression}")

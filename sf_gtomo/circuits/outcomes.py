@@ -73,7 +73,7 @@ def _backend_law(circuit: Circuit) -> OutcomeLaw | None:
 
     sizes = np.sqrt(scales[modes])
     smallest = np.linalg.eigvalsh(outcome_cov / np.outer(sizes, sizes))[0]
-    if not _BACKEND_ROUNDING <= _BACKEND_TOLERANCE * smallest:
+    if not smallest >= _BACKEND_ROUNDING / _BACKEND_TOLERANCE:
         return None
     if _BACKEND_ROUNDING * displacement > _BACKEND_TOLERANCE * math.sqrt(smallest):
         return None

@@ -24,17 +24,18 @@ class SquareRootState:
     """The state of `width` modes at hbar = 2, starting in the vacuum.
 
     Row m of `_rows` holds x + ip of mode m: its mean in column 0, and in each other column
-    its response to one independent standard normal variable.
+    its response to one independent standard normal variable. Columns from `_known` on are noise;
+    any before that belong to variables which a measurement has revealed.
     """
 
     def __init__(self, width: int) -> None:
-        self._width = width
+        self.width = width
         self._rows = np.zeros((width, 1 + 4 * width + 64), dtype=complex)
-        self._used = 1
+        self._known = self._used = 1
         self._gate_count = 0
         self._peak_squeezed_variance = 1.0
         self._peak_mean = 0.0
-        self._add_noise(range(width), np.eye(width))
+        self.add_noise(range(width), np.eye(width))
 
     def apply(self, gates: Iterable[Gate]) -> None:
         """Apply every gate but the measurements."""
@@ -54,7 +55,7 @@ class SquareRootState:
 
     def amplitudes(self, modes: Sequence[int]) -> np.ndarray:
         """x + ip of `modes`, shape (len(modes), 1 + k): the mean, then the factor."""
-        return self._rows[list(modes), : self._used]
+        return self._rows[list(modes)][:, np.r_[0, self._known : self._used]]
 
     def moments(self, modes: Sequence[int]) -> tuple[Array, Array]:
         """The means (2n,) and a wide covariance factor (2n, k) of `modes`, in xxpp order."""
@@ -67,19 +68,28 @@ class SquareRootState:
         means, wide = self.moments(modes)
         factor = square_factor(wide)
         symplectic, nu = williamson(factor)
-        steps = len(factor) + self._gate_count / self._width
+        steps = len(factor) + self._gate_count / self.width
         evolution = 4 * EPS * math.sqrt(steps) * self._peak_squeezed_variance
         resolution = max(evolution, factor_resolution(factor, nu))
         return GaussianState.from_williamson(means, symplectic, nu, resolution)
 
     def select_x(self, mode: int, value: float) -> None:
-        """Condition on x of `mode` being `value`, and leave that mode in the vacuum."""
-        rows = self._rows[:, : self._used]
-        measured = rows[mode].real.copy()
-        gain = rows[:, 1:] @ measured[1:] / (measured[1:] @ measured[1:])
-        measured[0] -= value
-        rows -= np.outer(gain, measured)
-        self._reset(mode)
+        """Condition on x of `mode` being `value`. That mode must then be reset."""
+        weights, gain, deviation = self._observe_x(mode)
+        weights[0] -= value
+        self._rows[:, : self._known] -= np.outer(gain, weights / deviation)
+
+    def _observe_x(self, mode: int) -> tuple[Array, Array, float]:
+        """Take out of the noise the one normal variable on which x of `mode` depends.
+
+        Returns the known part of that x, every mode's response to the variable, and that of x.
+        """
+        noise = self._rows[:, self._known : self._used]
+        deviation = float(np.linalg.norm(noise[mode].real))
+        direction = noise[mode].real / deviation
+        gain = noise @ direction
+        noise -= np.outer(gain, direction)
+        return self._rows[mode, : self._known].real.copy(), gain, deviation
 
     def _squeeze(self, mode: int, r: float, phi: float) -> None:
         # Scaling along the gate's own axes avoids the cancellation in cosh r - sinh r.
@@ -91,7 +101,7 @@ class SquareRootState:
         row.real *= math.exp(-r)
         row.imag *= math.exp(r)
         row *= axis
-        spread = row[1:]
+        spread = row[self._known :]
         variance = (np.vdot(spread, spread).real + abs(spread @ spread)) / 2
         if not variance <= _MAX_VARIANCE:
             raise _beyond_limit("Sgate", mode, 10 * math.log10(variance))
@@ -103,17 +113,17 @@ class SquareRootState:
         if not variance <= _MAX_VARIANCE:
             raise _beyond_limit("Thermal", mode, 10 * math.log10(variance))
         self._rows[mode] = 0.0
-        self._add_noise([mode], np.array([[math.sqrt(variance)]]))
+        self.add_noise([mode], np.array([[math.sqrt(variance)]]))
 
     def _replace_lost_light(self, gate: Gate) -> None:
         if gate.name == "LossChannel" and gate.params[0] < 1:
-            self._add_noise(gate.modes, np.array([[math.sqrt(1 - gate.params[0])]]))
+            self.add_noise(gate.modes, np.array([[math.sqrt(1 - gate.params[0])]]))
         elif gate.name == "PassiveChannel":
             directions, gains, _ = np.linalg.svd(gate.params[0])
             lossy = gains < 1 - 8 * EPS * len(gains)
-            self._add_noise(gate.modes, directions[:, lossy] * np.sqrt(1 - gains[lossy] ** 2))
+            self.add_noise(gate.modes, directions[:, lossy] * np.sqrt(1 - gains[lossy] ** 2))
 
-    def _add_noise(self, modes: Iterable[int], coupling: np.ndarray) -> None:
+    def add_noise(self, modes: Iterable[int], coupling: np.ndarray) -> None:
         """Couple fresh vacuum modes, one per column of `coupling`, into `modes`."""
         count = 2 * coupling.shape[1]
         if self._used + count > self._rows.shape[1]:
@@ -123,11 +133,11 @@ class SquareRootState:
         self._used += count
 
     def _compress(self) -> None:
-        width = self._width
+        width = self.width
         factor = square_factor(self.moments(range(width))[1])
-        self._rows[:, 1:] = 0.0
-        self._used = 1 + 2 * width
-        self._rows[:, 1 : self._used] = factor[:width] + 1j * factor[width:]
+        self._rows[:, self._known :] = 0.0
+        self._used = self._known + 2 * width
+        self._rows[:, self._known : self._used] = factor[:width] + 1j * factor[width:]
 
     def _note_mean(self, mode: int) -> None:
         size = abs(self._rows[mode, 0])

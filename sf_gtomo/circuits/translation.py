@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import strawberryfields as sf
+import sympy
 
 from sf_gtomo.circuits.circuit import MEASUREMENTS, Circuit, Gate
 from sf_gtomo.circuits.feed_forward import feed_forward_gates, record_symbol
@@ -51,6 +52,8 @@ class Translation:
         self.reader = NumberReader(program.free_params)
         self._helper: int | None = None
         self._outcomes: dict[int, Any] = {}
+        self._records: dict[int, list[int]] = {}
+        self._spent_wires: list[int] = []
 
         uses = _later_uses(program.circuit)
         for index, command in enumerate(program.circuit):
@@ -77,6 +80,9 @@ class Translation:
         return Circuit(self.width, tuple(gates), outputs, notices)
 
     def _new_wire(self) -> int:
+        if self._spent_wires:
+            self.gates.append(Gate("Vacuum", (), (self._spent_wires[-1],)))
+            return self._spent_wires.pop()
         self.width += 1
         return self.width - 1
 
@@ -105,6 +111,7 @@ class Translation:
             action = "post-selection on" if selected else "feed-forward of"
             raise ValueError(f"{action} photon counts does not leave a Gaussian state")
         self.measured_earlier[mode] = name
+        self._spent_wires += self._records.pop(mode, [])
         if not (selected or use.outcome_used):
             self.gates.append(Gate("Vacuum", (), (self.wires[mode],)))
             return
@@ -117,6 +124,7 @@ class Translation:
             self._select(operation, mode, records)
         else:
             self._outcomes[mode] = sum(unit * record_symbol(wire) for wire, unit in records.items())
+            self._records[mode] = list(records)
             self.wires[mode] = self._new_wire()
 
     def _record(self, operation: Any, wire: int) -> dict[int, complex]:
@@ -137,8 +145,10 @@ class Translation:
         state.apply(self.gates)
         for wire, unit in records.items():
             state.select_x(wire, (outcome / unit).real)
+            state.apply([Gate("Vacuum", (), (wire,))])
         self.gates = list(circuit_of_state(state.reduced(range(self.width))).gates)
-        self._outcomes[mode] = outcome
+        self._outcomes[mode] = sympy.sympify(outcome)
+        self._spent_wires += list(records)[1:]
         self.post_selected.append(mode)
 
 
