@@ -78,6 +78,7 @@ class SquareRootState:
         weights, gain, deviation = self._observe_x(mode)
         weights[0] -= value
         self._rows[:, : self._known] -= np.outer(gain, weights / deviation)
+        self._note_mean(int(np.abs(self._rows[:, 0]).argmax()))
 
     def _observe_x(self, mode: int) -> tuple[Array, Array, float]:
         """Take out of the noise the one normal variable on which x of `mode` depends.
