@@ -44,9 +44,7 @@ def run_by_processes(folder: Path) -> None:
     lab("result", folder / "run", "--output", folder / "result.json")
     result = gt.load(folder / "result.json")
     distance = gt.trace_distance(state, result.state)
-    print(
-        f"Two modes, a process for every step: {len(result.rounds)} rounds, {result.copies:,} copies"
-    )
+    print(f"Two modes, a process a step: {len(result.rounds)} rounds, {result.copies:,} copies")
     print(f"  epsilon {result.epsilon:.4f}, true distance {distance.upper:.4f} ({distance.method})")
 
 

@@ -1,6 +1,7 @@
 """Flags that settle what a record's file leaves open."""
 
 import argparse
+from fractions import Fraction
 
 from sf_gtomo.records.options import ORDERINGS, PHASE_UNITS, ReadOptions
 
@@ -74,10 +75,10 @@ def _names(text: str) -> tuple[str, ...]:
 
 
 def number_list(text: str) -> tuple[float, ...]:
-    """Parse numbers separated by commas."""
+    """Parse numbers or fractions such as 1/2, separated by commas."""
     try:
-        return tuple(float(number) for number in text.split(","))
-    except ValueError:
+        return tuple(float(Fraction(x) if "/" in x else x) for x in text.split(","))
+    except (ValueError, ZeroDivisionError):
         raise argparse.ArgumentTypeError(
             f"expected numbers split by commas, got {text!r}"
         ) from None

@@ -13,6 +13,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
+from sf_gtomo.experiment.fit_calibration import names_files
 from sf_gtomo.experiment.lab_run_intake import Receipt, samples_of, take_in
 from sf_gtomo.experiment.lab_run_ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
 from sf_gtomo.experiment.lab_run_sheet import Sheet, write_sheet
@@ -28,6 +29,7 @@ from sf_gtomo.protocols.planning import check_reachable
 from sf_gtomo.protocols.steps import next_step
 from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 
 PathLike = str | os.PathLike[str]
@@ -220,13 +222,10 @@ def _vacuum_levels(given: float | Sequence[float], width: int) -> Array:
 
 
 def _as_record(given: Any, options: ReadOptions | None, width: int) -> Record:
-    listed = given if isinstance(given, list | tuple) and given else [given]
-    if all(isinstance(item, str | os.PathLike) for item in listed):
-        from sf_gtomo.records.read import read_record
-
+    if names_files(given):
         # The round's table tells the user this order.
         options = replace(options or ReadOptions(), expected_ordering="xxpp")
-        record = read_record(listed, measurement="heterodyne", options=options)
+        record = read_record(given, measurement="heterodyne", options=options)
     else:
         record = record_from_arrays(given, measurement="heterodyne")
     if record.columns != width:

@@ -131,9 +131,9 @@ def _kinds(rows: list[list[str]], width: int) -> str:
     kinds = ""
     rows = [row for row in rows if len(row) == width] + rows[len(rows) // 2 :]
     for column in range(width):
-        cells = [row[column] for row in rows if column < len(row) and not is_missing(row[column])]
-        numbers = [cell for cell in cells if is_number(cell)]
-        if 2 * len(numbers) <= len(cells):
+        cells = [row[column] for row in rows if column < len(row)]
+        numbers = [cell for cell in cells if is_number(cell) or cell.lower() == "nan"]
+        if len(numbers) <= sum(not is_number(cell) and not is_missing(cell) for cell in cells):
             kinds += "t"
         else:
             kinds += "c" if any(isinstance(number_in(c, "."), complex) for c in numbers) else "f"
@@ -147,7 +147,9 @@ def _splits_numbers(rows: list[list[str]]) -> bool:
         return False
     last = [row[-1] for row in rows[len(rows) // 4 :] if len(row) > 1]
     signed_fraction = any(cell.startswith("-") for cell in last)
-    return not signed_fraction and any(re.match(r"0[0-9]|-0$", cell) for cell in cells)
+    # Rounding to whole numbers writes -0 too, but long fractions would also show leading zeros.
+    telling = "0[0-9]" if len(last) > 30 and max(map(len, last)) > 1 else "0[0-9]|-0$"
+    return not signed_fraction and any(re.match(telling, cell) for cell in cells)
 
 
 def _decimal_mark(name: str, rows: list[list[str]], kinds: str, delimiter: str) -> str:

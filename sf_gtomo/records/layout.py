@@ -8,7 +8,7 @@ import numpy as np
 from sf_gtomo.records.labels import Label, in_mode_order, pair_quadratures, read_label
 from sf_gtomo.records.named_angles import Angle, angles_in
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.phases import fills_a_scan, is_swept
+from sf_gtomo.records.phases import fills_a_scan, is_smooth, is_swept
 from sf_gtomo.records.table import Table
 
 _NAME_THEM = "Name them with --phase-columns and --columns, by name or by number from 1."
@@ -137,6 +137,7 @@ class _Columns:
             return Layout(paired, quadrature_pairs=True)
         if not self.given:
             columns = self._without_settings(columns)
+            columns = self._by_number(columns) if len(columns) == 2 else columns
         if len(columns) % 2:
             raise ValueError(
                 f"A heterodyne record needs complex values or two real columns for each mode, "
@@ -229,6 +230,7 @@ class _Columns:
         if self.given and len(columns) in (1, len(self.given)):
             return columns
         phases = self._phase_like(columns)
+        phases = phases or [c for c in columns if is_smooth(self.table.head[:, c].real)]
         if len(phases) == len(columns):
             phases = [c for c in phases if c in self.swept]
         rising = [c for c in phases if np.all(np.diff(self.table.head[:, c].real) > 0)]
@@ -266,11 +268,20 @@ class _Columns:
         values = [c for c in columns if c not in settings] or columns
         if self.options.phases and len(self.options.phases) == len(values):
             return Layout(values, stacked=True)
+        if not self.given and (len(values) == 2 or {labels[c].letter for c in values} == {"x"}):
+            values = self._by_number(values)
         if settings or len(values) % 2 or len(values) == 2:
             return Layout(values)
         doubt = "its columns are taken in the order of the modes (xxpp for heterodyne)."
         ordering = self.options.ordering
         return Layout(_to_xxpp(values, ordering), doubt="" if ordering or self.given else doubt)
+
+    def _by_number(self, columns: list[int]) -> list[int]:
+        """Columns such as ch2, ch1 in the order of their numbers."""
+        column_of = {self.labels[c].mode: c for c in columns}
+        if len(column_of) < len(columns):
+            return columns
+        return [column_of[mode] for mode in in_mode_order(list(column_of))]
 
     def _angles(self, columns: list[int]) -> list[Angle] | None:
         if any(c in self.swept for c in columns):

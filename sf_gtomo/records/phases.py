@@ -34,6 +34,8 @@ def split_placeholders(distinct: Array, unit: str | None) -> tuple[Array, Array]
     the rest's own span.
     """
     real = distinct
+    if not np.any(np.abs(distinct) > min(4 * math.pi / PHASE_UNITS[unit or "rad"], 720)):
+        return real, real[:0]
     for low in range(_MAX_PLACEHOLDERS + 1):
         for high in range(_MAX_PLACEHOLDERS + 1):
             rest = distinct[low : max(len(distinct) - high, 0)]
@@ -51,28 +53,41 @@ def split_placeholders(distinct: Array, unit: str | None) -> tuple[Array, Array]
 
 def guess_unit(distinct: Array) -> str | None:
     """The unit, "rad" or "deg", in which sorted distinct phases make an ordinary scan, if any."""
-    if len(distinct) == 0:
+    if len(distinct) == 0 or not np.abs(distinct).max() <= 720:
         return None
-    largest, span = np.abs(distinct).max(), distinct[-1] - distinct[0]
-    if largest == 0:
+    if not distinct.any():
         return "rad"
-    # A scan may or may not include its end point.
-    extents = np.array([span, span + span / max(len(distinct) - 1, 1)])
-    whole = _multiples(distinct, 1, 1e-9)
-    if not whole and largest < 4.1 * math.pi:
-        if len(distinct) > 1 and _multiples(distinct, math.pi / 12, 2e-3):
+    if unit := _regular_unit(distinct):
+        return unit
+    # Up to 2 they may be multiples of pi, and a round extent is that of seconds or volts.
+    extents = _extents(distinct)
+    is_round = _multiples(distinct, 1, 1e-9) or any(_multiples(x, 1, 1e-6) for x in extents)
+    in_one_turn = extents[0] > 2.05 and np.abs(distinct).max() < 2.1 * math.pi
+    return "rad" if in_one_turn and not is_round else None
+
+
+def _regular_unit(distinct: Array) -> str | None:
+    """The unit in which the phases are round angles, or span a quarter, half or whole turn."""
+    largest, extents = np.abs(distinct).max(), _extents(distinct)
+
+    def spans(angles: list[float], tolerance: float) -> bool:
+        return bool(np.abs(extents[:, None] / angles - 1).min() < tolerance)
+
+    if len(distinct) > 1 and largest < 4.1 * math.pi and not _multiples(distinct, 1, 1e-9):
+        turns = spans([k * math.pi for k in range(1, 5)], 0.02) or spans([math.pi / 2], 0.002)
+        if turns or _multiples(distinct, math.pi / 12, 2e-3):
             return "rad"
-        # Up to 2 they may be multiples of pi, and a round extent is that of seconds or volts.
-        if span > 2.05 and not any(_multiples(extent, 1, 1e-6) for extent in extents):
-            turns = np.abs(extents[:, None] / (math.pi * np.arange(1, 5)) - 1).min() < 0.02
-            if largest < 2.1 * math.pi or turns:
-                return "rad"
-    if span >= 45 and largest <= 720:
-        if _multiples(distinct, 7.5, 1e-6):
-            return "deg"
-        if np.abs(extents[:, None] / np.array([180, 360]) - 1).min() < 0.02 and largest < 368:
+    if extents[0] >= 45:
+        turns = largest < 368 and (spans([180, 360], 0.02) or spans([90], 0.002))
+        if turns or _multiples(distinct, 7.5, 1e-6):
             return "deg"
     return None
+
+
+def _extents(distinct: Array) -> Array:
+    """The scan's extent if it includes its end point, and if it does not."""
+    span = distinct[-1] - distinct[0]
+    return np.array([span, span + span / max(len(distinct) - 1, 1)])
 
 
 def is_swept(column: Array) -> bool:
@@ -93,12 +108,20 @@ def is_swept(column: Array) -> bool:
 def fills_a_scan(column: Array) -> bool:
     """Whether values in any order fill a range of angles up to its edges, where noise has tails."""
     real, _ = split_placeholders(outline(column), None)
-    if len(real) < 2 or guess_unit(real) is None:
+    if len(real) < 2 or _regular_unit(real) is None:
         return False
     column = column[(column >= real[0]) & (column <= real[-1])]
     edge = (real[-1] - real[0]) / 10
     at_edges = min(np.sum(column <= real[0] + edge), np.sum(column >= real[-1] - edge))
-    return bool(at_edges >= max(0.06 * len(column), 10))
+    # Clipped or two-peaked noise fills its edges too, but not evenly.
+    even = len(real) < 50 or at_edges < 0.2 * len(column)
+    return bool(even and at_edges >= max(0.06 * len(column), 10))
+
+
+def is_smooth(column: Array) -> bool:
+    """Whether values change far less from row to row than overall, as a measured phase does."""
+    column = column[np.abs(column) < OVERFLOW]
+    return len(column) > 12 and bool(np.median(np.abs(np.diff(column))) < 0.1 * np.std(column))
 
 
 def _multiples(values: Array, step: float, tolerance: float) -> bool:

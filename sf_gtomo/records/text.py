@@ -145,44 +145,23 @@ class _Parser:
 
     def _by_polars(self, block: bytes) -> np.ndarray | None:
         """The block's rows, or None if it holds anything but plain numbers where they belong."""
-        import polars as pl
-
-        dialect, data = self.dialect, block
-        if dialect.decimal == ",":
-            if dialect.delimiter == ",":
-                return None
-            data = block.translate(_COMMA_TO_POINT)
+        dialect = self.dialect
+        if dialect.decimal == dialect.delimiter or block.startswith((b"\n", b"\r")):
+            return None
         if dialect.kinds[0] == "t" and _NOT_A_ROW.search(b"\n" + block):
             return None
-        schema = {
-            f"c{c}": pl.Float64 if k == "f" else pl.String for c, k in enumerate(dialect.kinds)
-        }
-        header = dialect.delimiter.join(schema).encode() + b"\n"
-        squeeze = self.untidy or dialect.delimiter == BLANKS
-        try:
-            frame = pl.read_csv(
-                header + (_without_padding(data, dialect.delimiter) if squeeze else data),
-                separator=dialect.delimiter,
-                schema=schema,
-                encoding="utf8" if "t" not in dialect.kinds else "utf8-lossy",
-            )
-        except pl.exceptions.PolarsError:
-            if squeeze or b" " not in block[:_BY_LINE_BYTES]:
-                return None
-            self.untidy = True
-            return self._by_polars(block)
-        lines = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10))
-        if frame.height != lines:  # A stray quote swallowed lines.
+        if dialect.decimal == ",":
+            block = block.translate(_COMMA_TO_POINT)
+        parsed = None if self.untidy else _plain_rows(block, dialect, self.chosen)
+        if parsed is None:
+            for missing in (b"#N/A", b"N/A", b"n/a", b"NA"):
+                block = block.replace(missing, b"nan")
+            parsed = _plain_rows(_without_padding(block, dialect.delimiter), dialect, self.chosen)
+            self.untidy |= parsed is not None
+        if parsed is None:
             return None
-        if any(column.has_nulls() for column in frame):
-            frame = frame.filter(~pl.all_horizontal(pl.all().is_null()))
-            numbers = frame.select(pl.col(pl.Float64).is_null())
-            # Short rows split by blanks, and rows of text alone, need a closer look.
-            odd = pl.any_horizontal if dialect.delimiter == BLANKS else pl.all_horizontal
-            if numbers.select(odd(pl.all()).any()).item():
-                return None
-        self.line += lines
-        return np.stack([frame[f"c{column}"].to_numpy() for column in self.chosen]).T
+        self.line += parsed[1]
+        return parsed[0]
 
     def _by_line(self, block: bytes) -> np.ndarray:
         rows = []
@@ -252,6 +231,35 @@ class _Parser:
         raise ValueError(
             f"Line {self.line}, column {column + 1} of {self.name} holds {cell[:40]!r}: {why}."
         )
+
+
+def _plain_rows(block: bytes, dialect: Dialect, chosen: list[int]) -> tuple[np.ndarray, int] | None:
+    """The chosen columns and the number of lines, if Polars reads the block as it stands."""
+    import polars as pl
+
+    # Unused columns are parsed too, since Polars notices surplus cells only then.
+    types = [pl.Float64 if kind == "f" else pl.String for kind in dialect.kinds]
+    try:
+        frame = pl.read_csv(
+            block,
+            has_header=False,
+            separator=dialect.delimiter,
+            schema={f"column_{column + 1}": kind for column, kind in enumerate(types)},
+            encoding="utf8-lossy" if "t" in dialect.kinds else "utf8",
+        )
+    except pl.exceptions.PolarsError:
+        return None
+    lines = frame.height
+    if b'"' in block and lines != block.count(b"\n"):  # A stray quote swallowed lines.
+        return None
+    if any(column.has_nulls() for column in frame):
+        frame = frame.filter(~pl.all_horizontal(pl.all().is_null()))
+        # Short rows split by blanks, and rows of text alone, need a closer look.
+        short = pl.any_horizontal(pl.all().is_null())
+        textual = pl.all_horizontal(pl.col(pl.Float64).is_null())
+        if frame.select((short if dialect.delimiter == BLANKS else textual).any()).item():
+            return None
+    return np.stack([frame.to_series(column).to_numpy() for column in chosen]).T, lines
 
 
 def _repeats(cells: list[str], labels: tuple[str, ...]) -> bool:

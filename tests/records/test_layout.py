@@ -13,6 +13,7 @@ STACKED = [NOISE[:, :3].T.ravel()], [np.repeat(np.radians([0, 45, 90]), 240)]
     [
         (None, [0, 1]),
         ("ch1,ch2", [0, 1]),
+        ("ch2,ch1", [1, 0]),
         ("P,X", [1, 0]),
         ("Q,I", [1, 0]),
         ("q,p", [0, 1]),
@@ -124,6 +125,7 @@ def test_columns_of_unequal_length_keep_their_phases(tmp_path, delimiter, short)
         ([X, 0 * DEGREES], "x,phase", [X]),
         ([DEGREES, X, SECOND, P], "phi1,x1,phi2,x2", [X, P]),
         ([X, P], None, [X, P]),
+        ([P, X], "x2,x1", [X, P]),
         ([NOISE], "x1,p1,x2,p2", [NOISE[:, [0, 2, 1, 3]]]),
     ],
 )
@@ -165,3 +167,15 @@ def test_signal_and_vacuum_in_one_file_are_never_confused(tmp_path):
 def test_doubtful_roles_are_refused(tmp_path, columns, header, measurement, options, message):
     with pytest.raises(ValueError, match=message):
         read(write(tmp_path, text(columns, header)), measurement, **options)
+
+
+@pytest.mark.parametrize(
+    "odd", [X.clip(-1.4, 1.4) * 2 + P / 1e3, np.sign(X) * 2 + P / 3, COUNTER / 30 + X]
+)
+def test_faulty_noise_is_left_for_the_diagnostics_to_name(tmp_path, odd):
+    check(write(tmp_path, text([odd, P])), "heterodyne", [odd, P])
+
+
+def test_a_measured_phase_may_jitter(tmp_path):
+    phases = np.linspace(0.2, 5.5, 240) + P / 20
+    check(write(tmp_path, text([X, phases])), "homodyne", [X], [phases])

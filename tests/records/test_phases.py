@@ -12,6 +12,7 @@ from tests.records.reading import DEGREES, RADIANS, P, X, check, read, text, wri
         (np.linspace(-np.pi, np.pi, 240), 1),
         (np.linspace(0, 4 * np.pi, 240), 1),
         (np.repeat([0, 0.785, 1.571], 80), 1),
+        (np.linspace(0, np.pi / 2, 240), 1),
         (np.linspace(0, 360, 240), np.pi / 180),
         (np.linspace(-90, 90, 240, endpoint=False), np.pi / 180),
         (np.repeat([0, 60, 120], 80), np.pi / 180),

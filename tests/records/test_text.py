@@ -146,8 +146,9 @@ def test_one_column_with_decimal_commas_is_not_two_columns(tmp_path):
     check(write(tmp_path, text([X], style="{:.6f}").replace(".", ",")), "calibration", [X])
 
 
-def test_whole_numbers_split_by_commas_are_two_columns(tmp_path):
-    counts = np.round(NOISE[:, :2] * 20 + 128)
+@pytest.mark.parametrize("offsets", [[128, 128], [0, 128], [0, 0]])
+def test_whole_numbers_split_by_commas_are_two_columns(tmp_path, offsets):
+    counts = np.round(NOISE[:, :2] * [3, 20] + offsets)
     check(write(tmp_path, text([counts], style="{:.0f}")), "heterodyne", [counts])
 
 
