@@ -4,10 +4,41 @@ Import this package before `strawberryfields`: it repairs that import on current
 setuptools, and registers the "gtomo" engine. Its own names load on first use.
 """
 
+import typing as _typing
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING, Any
 
 from sf_gtomo.circuits.repairs import install_import_hook as _install_import_hook
+
+if _typing.TYPE_CHECKING:
+    from sf_gtomo import plots as plots
+    from sf_gtomo.circuits.export import to_blackbird as to_blackbird
+    from sf_gtomo.circuits.export import to_xir as to_xir
+    from sf_gtomo.circuits.loading import load_program as load_program
+    from sf_gtomo.circuits.program import preparation as preparation
+    from sf_gtomo.circuits.source import state_of as state_of
+    from sf_gtomo.devices.device import Device as Device
+    from sf_gtomo.devices.remote import RemoteDevice as RemoteDevice
+    from sf_gtomo.devices.remote_service import RemoteError as RemoteError
+    from sf_gtomo.devices.simulator import Simulator as Simulator
+    from sf_gtomo.distance import bounds as bounds
+    from sf_gtomo.distance.fidelity import fidelity as fidelity
+    from sf_gtomo.distance.trace import Distance as Distance
+    from sf_gtomo.distance.trace import trace_distance as trace_distance
+    from sf_gtomo.experiment.fit import fit as fit
+    from sf_gtomo.experiment.lab_run import LabRun as LabRun
+    from sf_gtomo.experiment.result import Result as Result
+    from sf_gtomo.experiment.storage import load as load
+    from sf_gtomo.experiment.tomography import tomography as tomography
+    from sf_gtomo.gaussian.random import random_state as random_state
+    from sf_gtomo.gaussian.state import GaussianState as GaussianState
+    from sf_gtomo.inference.finding import Finding as Finding
+    from sf_gtomo.inference.intervals import Interval as Interval
+    from sf_gtomo.protocols.lab import Lab as Lab
+    from sf_gtomo.protocols.planning import Plan as Plan
+    from sf_gtomo.protocols.planning import plan as plan
+    from sf_gtomo.records.options import ReadOptions as ReadOptions
+    from sf_gtomo.validation.bounds import validate_bounds as validate_bounds
+    from sf_gtomo.validation.protocols import validate_protocols as validate_protocols
 
 __version__ = "0.1.0"
 
@@ -20,7 +51,9 @@ _EXPORTS = {
     "Lab": "protocols.lab",
     "LabRun": "experiment.lab_run",
     "Plan": "protocols.planning",
+    "ReadOptions": "records.options",
     "RemoteDevice": "devices.remote",
+    "RemoteError": "devices.remote_service",
     "Result": "experiment.result",
     "Simulator": "devices.simulator",
     "fidelity": "distance.fidelity",
@@ -35,11 +68,16 @@ _EXPORTS = {
     "to_xir": "circuits.export",
     "tomography": "experiment.tomography",
     "trace_distance": "distance.trace",
+    "validate_bounds": "validation.bounds",
+    "validate_protocols": "validation.protocols",
 }
 _MODULES = {"bounds": "distance.bounds", "plots": "plots"}
 
+# `plots` is left out, so that `import *` works without matplotlib.
+__all__ = [*_EXPORTS, "bounds"]
 
-def __getattr__(name: str) -> Any:
+
+def __getattr__(name: str) -> _typing.Any:
     if name in _EXPORTS:
         value = getattr(_import_module(f"{__name__}.{_EXPORTS[name]}"), name)
     elif name in _MODULES:
@@ -48,6 +86,10 @@ def __getattr__(name: str) -> Any:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     globals()[name] = value
     return value
+
+
+def __dir__() -> list[str]:
+    return [*_EXPORTS, *_MODULES, "__version__"]
 
 
 _install_import_hook()
