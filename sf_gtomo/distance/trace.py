@@ -107,7 +107,8 @@ def _bracket(
             if width() > target:
                 found.append(Distance(*routes[method](), method))
     best = _intersection(found)
-    return Distance(max(0.0, best.lower - rounding), min(1.0, best.upper + rounding), best.method)
+    lower, upper = max(0.0, best.lower - rounding), min(1.0, best.upper + rounding)
+    return Distance(float(lower), float(upper), best.method)
 
 
 def _nearest_pure_bracket(pair: Pair, a_pure: bool, b_pure: bool, target: float) -> Distance:
