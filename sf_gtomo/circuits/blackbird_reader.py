@@ -59,7 +59,7 @@ def _load(
     if (kind := header.declaretype()) and kind.programtype().getText() == "tdm":
         with located(file.place(kind)):
             raise ValueError("time-domain (tdm) programs are not supported")
-    subroutines = {}
+    subroutines: dict[str, _Module] = {}
     for include in header.include():
         with located(file.place(include)):
             path = budget.included(include.STR().getText()[1:-1], chain)
@@ -244,7 +244,9 @@ def _typed(value: Any, kind: str) -> Any:
     if kind == "array" or (array.dtype == object and not isinstance(value, int)):
         return value
     if (array.dtype.kind == "U") == (kind == "str"):
-        converted = (array if kind in ("complex", "str") else array.real).astype(_TYPES[kind])
+        converted: np.ndarray = (array if kind in ("complex", "str") else array.real).astype(
+            _TYPES[kind]
+        )
         if np.array_equal(converted, array):
             return converted if converted.ndim else converted.item()
     raise ValueError(f"expected a value of type {kind}, got {value}")

@@ -112,7 +112,7 @@ def _xir_value(value: Any) -> str:
 
 def _listing(source: Any, name: str | None) -> _Listing:
     measurements: list[Instruction] = []
-    comments = []
+    comments: list[str] = []
     if isinstance(source, sf.Program):
         name = name or source.name
         circuit, measurements, comments = _split_program(source)
@@ -146,7 +146,7 @@ def _split_program(program: sf.Program) -> tuple[Circuit, list[Instruction], lis
         if operation.measurement_deps or getattr(operation, "dark_counts", None) is not None:
             raise ValueError(f"Cannot export {name} with dark counts or an adaptive angle.")
         params = tuple(map(translation.reader.real, operation.p))
-        modes = (kept.index(mode),)
+        modes: tuple[int, ...] = (kept.index(mode),)
         if operation.ns is None and measurements and measurements[-1][0] == name:
             # Counted one mode at a time, photons would lose their correlations.
             modes = measurements.pop()[2] + modes

@@ -130,9 +130,6 @@ def _parameter(value: Any, program: sf.Program) -> Any:
         raise ValueError("an array must hold only numbers")
     if not isinstance(value, sympy.Basic):
         return value
-    if not value.free_symbols:
-        number = complex(value)
-        return number if number.imag else number.real
     symbols = {}
     for symbol in value.free_symbols:
         measured = re.fullmatch(r"q(\d+)", symbol.name)

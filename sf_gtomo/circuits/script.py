@@ -124,6 +124,9 @@ class Budget:
         if self._values > MAX_VALUES:
             raise ValueError(f"the circuit expands to more than {MAX_VALUES:,} numbers")
         if isinstance(value, sympy.Basic):
+            if not value.free_symbols:  # SymPy's own numbers never overflow, they just grow.
+                number = complex(value)
+                return number if number.imag else number.real
             beyond = itertools.islice(sympy.preorder_traversal(value), _MAX_SYMBOLIC_TERMS, None)
             if next(beyond, None) is not None:
                 raise ValueError(f"an expression has more than {_MAX_SYMBOLIC_TERMS} terms")

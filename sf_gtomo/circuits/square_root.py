@@ -103,7 +103,7 @@ class SquareRootState:
         row.imag *= math.exp(r)
         row *= axis
         spread = row[self._known :]
-        variance = (np.vdot(spread, spread).real + abs(spread @ spread)) / 2
+        variance = float(np.vdot(spread, spread).real + abs(spread @ spread)) / 2
         if not variance <= _MAX_VARIANCE:
             raise _beyond_limit("Sgate", mode, 10 * math.log10(variance))
         self._peak_squeezed_variance = max(self._peak_squeezed_variance, variance)

@@ -168,6 +168,7 @@ def test_gaussian_takes_its_means_as_one_row(load):
         ("Sgate(1 / 0) | 0", "line 3: division by zero"),
         ("Sgate(sqrt(-1)) | 0", "line 3: invalid value"),
         ("Sgate(9**9**9**9) | 0", "line 3: .*out of range"),
+        ("float a = q0 - q0 + 9\nSgate(a**a**a**a) | 0", "line 4: .*out of range"),
         ("BSgate() | 0", "line 3: BSgate needs 2 distinct modes"),
         ("BSgate() | [1, 1]", "line 3: BSgate needs distinct modes"),
         ("Vac | -1", "line 3: a mode must be between 0 and 999"),
