@@ -23,10 +23,8 @@ from sf_gtomo.experiment.result import Result
 from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.checks import check_array, check_count
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, Goal
 from sf_gtomo.protocols.lab import Lab
-from sf_gtomo.protocols.planning import check_reachable
-from sf_gtomo.protocols.steps import next_step
+from sf_gtomo.protocols.steps import make_goal, next_step
 from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
@@ -73,7 +71,7 @@ class LabRun:
         """Begin a run on `modes` modes in a new or empty folder; the rest is as in `tomography`."""
         if check_count("modes", modes) > MAX_MODES:
             raise ValueError(f"modes must be at most {MAX_MODES}, got {modes}")
-        goal = Goal(
+        goal = make_goal(
             modes=modes,
             protocol=protocol,
             rule=rule,
@@ -81,12 +79,10 @@ class LabRun:
             shots=shots,
             delta=delta,
             squeezing_db=squeezing_db,
-            lab=Lab() if lab is None else lab,
+            lab=lab,
             scheme=scheme,
-            max_copies=DEFAULT_MAX_COPIES if max_copies is None else max_copies,
+            max_copies=max_copies,
         )
-        if max_copies is None:
-            check_reachable(goal)
         first: Any = next_step(goal, [])
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
@@ -162,19 +158,17 @@ class LabRun:
             findings=ledger.findings,
             ignore_diagnostics=ignore_diagnostics,
             notices=ledger.warnings,
-            preview=self._preview(ledger, ledger.conclusion.region.state.means),
+            last_samples=self._last_samples(ledger),
         )
 
     def __repr__(self) -> str:
         return f"LabRun({str(self.folder)!r})"
 
-    def _preview(self, ledger: Ledger, means: Array) -> Array | None:
-        last, lab = len(ledger.pieces) - 1, ledger.goal.lab
+    def _last_samples(self, ledger: Ledger) -> Array | None:
+        last = len(ledger.pieces) - 1
         if not shots_path(self.folder, last).exists():
             return None  # A finished run may be archived without its shots.
-        setting = ledger.batches[-1].request.setting
-        samples = next(samples_of(self.folder, ledger, last))[: min(1000, 20_000 // len(means))]
-        return samples @ setting.readout(lab).T - (setting.model(lab).gain - 1) * means
+        return next(samples_of(self.folder, ledger, last))
 
     def _remove_unaccepted_shots(self) -> None:
         # By the ledger on disk, since an interrupt may have come just after the commit.

@@ -12,6 +12,7 @@ import numpy as np
 
 from sf_gtomo.experiment.lab_run_ledger import Ledger, Piece, shots_path
 from sf_gtomo.experiment.lab_run_shots import StoredShots, read_shots, write_shots
+from sf_gtomo.experiment.outcome import FINAL_LEVEL, ROUND_LEVEL
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
 from sf_gtomo.inference.moments import Moments
@@ -19,8 +20,6 @@ from sf_gtomo.protocols.messages import Batch, Request
 from sf_gtomo.protocols.steps import next_step
 from sf_gtomo.records.record import Record
 
-# The false-alarm levels of a device's samples, whose module would import Strawberry Fields.
-_FINAL_LEVEL, _ROUND_LEVEL = 0.01, 1e-4
 # Vacuum levels drift by a few percent; a jump like this is more often a slip of units.
 _VACUUM_JUMP = 1.5
 
@@ -138,9 +137,9 @@ def _add_last_piece(folder: Path, ledger: Ledger, request: Request, ignore: bool
     total = ledger.partial + moments if ledger.partial else moments
     # The piece alone shows a slip of units at once; the whole round is the sharper test.
     model = request.setting.model(lab)
-    findings = uncertainty_findings(moments, model, _ROUND_LEVEL)
+    findings = uncertainty_findings(moments, model, ROUND_LEVEL)
     if ledger.partial and total.count == request.shots:
-        findings = findings or uncertainty_findings(total, model, _ROUND_LEVEL)
+        findings = findings or uncertainty_findings(total, model, ROUND_LEVEL)
     if findings and not ignore:
         raise ValueError(
             f"{findings[0].message} Nothing was added. Check the vacuum variance and the setting "
@@ -167,7 +166,7 @@ def _close_round(folder: Path, ledger: Ledger, batch: Batch) -> Ledger:
         if batches[piece.round - 1].request.stage == "certify":
             for samples in samples_of(folder, ledger, index):
                 monitor.add(samples)
-    findings = (*ledger.findings, *monitor.findings(_FINAL_LEVEL))
+    findings = (*ledger.findings, *monitor.findings(FINAL_LEVEL))
     return replace(ledger, conclusion=step, findings=findings)
 
 

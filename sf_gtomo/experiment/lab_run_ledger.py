@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from sf_gtomo.experiment.atomic import write_atomically
+from sf_gtomo.experiment.versioned import read_versioned
 from sf_gtomo.gaussian.checks import check_count, check_number
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.finding import Finding
@@ -108,21 +109,7 @@ def read_ledger(folder: Path) -> Ledger:
     path = folder / LEDGER
     if not path.is_file():
         raise ValueError(f"{folder} holds no run: it has no {LEDGER}. Begin one with `lab start`.")
-    try:
-        data = json.loads(path.read_bytes())
-    except (ValueError, RecursionError) as error:
-        raise ValueError(f"{path} is damaged, since it is not JSON: {error}") from None
-    found = data.get("format") if isinstance(data, dict) else None
-    if found != FORMAT:
-        newer = str(found).startswith(FORMAT.partition("/")[0])
-        hint = " A newer sf_gtomo may have written it." if newer else ""
-        raise ValueError(f"{path} must have the format {FORMAT!r}, got {found!r}.{hint}")
-    try:
-        return _checked(_from_version_1(data))
-    except KeyError as error:
-        raise ValueError(f"{path} is damaged: it lacks the entry {error}") from None
-    except (TypeError, ValueError, AttributeError) as error:
-        raise ValueError(f"{path} is damaged: {error}") from None
+    return read_versioned(path, FORMAT, lambda data: _checked(_from_version_1(data)))
 
 
 def _from_version_1(data: Mapping[str, Any]) -> Ledger:

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from sf_gtomo.experiment.atomic import sync_folder
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.limits import chunk_rows
 
@@ -34,12 +35,7 @@ def write_shots(path: Path, blocks: Iterable[Array], width: int) -> int:
         write_header()
         file.flush()
         os.fsync(file.fileno())
-    if os.name == "posix":
-        folder = os.open(path.parent, os.O_RDONLY)
-        try:
-            os.fsync(folder)
-        finally:
-            os.close(folder)
+    sync_folder(path.parent)
     return rows
 
 

@@ -11,6 +11,11 @@ from sf_gtomo.inference.finding import Finding
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.messages import Conclusion
 
+# False alarms on a table's shots: these levels, the second once a round, stay below 2% together.
+FINAL_LEVEL = 0.01
+ROUND_LEVEL = 1e-4
+_PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
+
 
 def result_of_run(
     goal: Goal,
@@ -20,12 +25,22 @@ def result_of_run(
     findings: Sequence[Finding] = (),
     ignore_diagnostics: bool = False,
     notices: Sequence[str] = (),
-    preview: Array | None = None,
+    last_samples: Array | None = None,
 ) -> Result:
-    """Return the result of a finished run. `findings` withhold its certificate unless ignored."""
+    """Return the result of a finished run. `findings` withhold its certificate unless ignored.
+
+    `last_samples` are homodyne values of the last round, at hbar = 2, for the plots.
+    """
+    state, preview = conclusion.region.state, None
+    if last_samples is not None:
+        setting = rounds[-1].setting
+        kept = last_samples[: min(_PREVIEW_SHOTS, _PREVIEW_VALUES // len(state.means))]
+        preview = (
+            kept @ setting.readout(goal.lab).T - (setting.model(goal.lab).gain - 1) * state.means
+        )
     withheld = bool(findings) and not ignore_diagnostics
     return Result(
-        state=conclusion.region.state,
+        state=state,
         epsilon=None if withheld else conclusion.epsilon,
         delta=goal.delta,
         copies=sum(each.copies for each in rounds),

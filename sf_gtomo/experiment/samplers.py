@@ -11,6 +11,7 @@ from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.outcomes import OutcomeLaw
 from sf_gtomo.devices.device import Device, check_device, checked_samples
 from sf_gtomo.devices.simulator import Simulator
+from sf_gtomo.experiment.outcome import FINAL_LEVEL, ROUND_LEVEL
 from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
@@ -22,14 +23,10 @@ from sf_gtomo.protocols.setting import Setting
 
 Advance = Callable[[int], object]
 
-# False alarms: these two levels, the second once a round, stay below 2% together.
-_FINAL_LEVEL = 0.01
-_ROUND_LEVEL = 1e-4
-
 
 @dataclass(frozen=True, eq=False)
 class Taken:
-    """A round, what the protocol hears of it, its first shots y, and faults that end the run."""
+    """A round, what the protocol hears of it, its first samples, and faults that end the run."""
 
     round: Round
     batch: Batch
@@ -53,7 +50,7 @@ class SimulatorSampler:
         drawn = self._simulator.simulate(law, request.shots, advance)
         done = replace(planned, sampling=drawn.sampling, backend=law.backend)
         batch = Batch(request, drawn.moments.transformed(readout))
-        return Taken(done, batch, drawn.first_shots @ readout.T)
+        return Taken(done, batch, drawn.first_shots)
 
     def findings(self) -> list[Finding]:
         """Return no findings."""
@@ -76,13 +73,13 @@ class DeviceSampler:
             if request.stage == "certify":
                 self._monitor.add(samples)
             if not parts:
-                first_shots = samples[:1000] @ readout.T
+                first_shots = samples[:1000].copy()
             parts = [sum(parts, Moments.of(samples))]
             advance(len(samples))
         moments = parts[0].transformed(readout)
-        findings = uncertainty_findings(moments, setting.model(self._lab), _ROUND_LEVEL)
+        findings = uncertainty_findings(moments, setting.model(self._lab), ROUND_LEVEL)
         return Taken(done, Batch(request, moments), first_shots, tuple(findings))
 
     def findings(self) -> list[Finding]:
         """Return what the certifying shots show against the certificate's assumptions."""
-        return self._monitor.findings(_FINAL_LEVEL)
+        return self._monitor.findings(FINAL_LEVEL)

@@ -21,8 +21,7 @@ from sf_gtomo.inference.finding import Finding
 from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES, Goal
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.messages import Conclusion, Request
-from sf_gtomo.protocols.planning import check_reachable
-from sf_gtomo.protocols.steps import next_step
+from sf_gtomo.protocols.steps import make_goal, next_step
 
 if TYPE_CHECKING:
     import strawberryfields as sf
@@ -76,8 +75,7 @@ def tomography(
     # A subclass may change the samples, so only the simulator itself is trusted.
     simulator = device if type(device) is Simulator else None
     free_shots = simulator is not None and simulator.sampling != "shots"
-    default_ceiling = MOST_COPIES if free_shots else DEFAULT_MAX_COPIES
-    goal = Goal(
+    goal = make_goal(
         modes=len(circuit.outputs),
         protocol=protocol,
         rule=rule,
@@ -85,20 +83,17 @@ def tomography(
         shots=shots,
         delta=delta,
         squeezing_db=squeezing_db,
-        lab=Lab() if lab is None else lab,
+        lab=lab,
         scheme=scheme,
-        max_copies=default_ceiling if max_copies is None else max_copies,
+        max_copies=max_copies,
+        default_ceiling=MOST_COPIES if free_shots else DEFAULT_MAX_COPIES,
     )
-    if max_copies is None:
-        check_reachable(goal)
     sampler = (
         SimulatorSampler(simulator, circuit, goal.lab)
         if simulator
         else DeviceSampler(device, circuit, goal.lab)
     )
     taken, conclusion, findings = _run(goal, sampler, ignore_diagnostics, progress)
-    last = taken[-1]
-    offset = (last.round.setting.model(goal.lab).gain - 1) * conclusion.region.state.means
     return result_of_run(
         goal,
         conclusion,
@@ -106,7 +101,7 @@ def tomography(
         findings=findings,
         ignore_diagnostics=ignore_diagnostics,
         notices=circuit.notices,
-        preview=last.first_shots[: 20_000 // len(offset)] - offset,
+        last_samples=taken[-1].first_shots,
     )
 
 

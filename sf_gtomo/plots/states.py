@@ -9,7 +9,7 @@ import numpy as np
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.gaussian.checks import check_modes
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.plots.canvas import BLUE, GREY, ORANGE, axes
+from sf_gtomo.plots.canvas import BLUE, GREY, ORANGE, axes, pyplot
 
 _UNITS = "(vacuum variance = 1)"
 
@@ -74,6 +74,9 @@ def variance_against_phase(result: Result, mode: int = 0, *, ax: Any = None) -> 
     ax.plot(np.degrees(phases), fitted, color=BLUE, label="fitted state", zorder=3)
     ax.axhline(1, linestyle="--", color=ORANGE, linewidth=1, label="vacuum")
     ax.set(yscale="log", xlabel="local oscillator phase (degrees)", title=f"Mode {mode} by phase")
+    ax.yaxis.set_major_locator(pyplot.LogLocator(subs=(1, 2, 5)))
+    ax.yaxis.set_major_formatter("{x:g}")
+    ax.yaxis.set_minor_formatter("")
     ax.set_ylabel("variance before the detector (vacuum = 1)")
     ax.legend(fontsize=8)
     return ax

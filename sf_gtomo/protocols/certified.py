@@ -26,7 +26,8 @@ _SETTLED = 0.25
 _PILOT_SHARE = 0.08
 """A pilot of this share of the run fixes the frame and the forecast well enough."""
 
-# Look sizes lie on a grid, so that runs share their simulated thresholds.
+# Look sizes lie on a grid, so that runs share their simulated thresholds. Paused runs on disk
+# continue with these sizes and shares, so changing them needs a new version of their format.
 _GRID = 2 ** (1 / 8)
 _LOOK_STEPS = (0, 2, 5, 9, 15)
 _LOOK_SHARES = (0.5, 0.25, 0.12, 0.05, 0.03)

@@ -13,10 +13,11 @@ from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
 from sf_gtomo.inference.moments import Moments
-from sf_gtomo.protocols import certified, paper
+from sf_gtomo.protocols import paper
 from sf_gtomo.protocols.goal import PROTOCOLS, RULES, Goal
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.messages import Batch, Request
+from sf_gtomo.protocols.steps import next_step
 
 _NO_CEILING = 10**300
 
@@ -129,12 +130,6 @@ def plan(
     )
 
 
-def check_reachable(goal: Goal) -> None:
-    """Refuse a target that even the easiest state could not reach under the goal's ceiling."""
-    if goal.rule == "certified" and goal.epsilon is not None:
-        goal.check_affordable(certified.fewest_shots(goal.modes, goal.epsilon))
-
-
 def _rounds(goal: Goal, state: GaussianState | None) -> tuple[int, ...]:
     """Return the shots of each round, up to the first look, when the protocol sees no noise."""
     if goal.rule == "paper":
@@ -143,9 +138,8 @@ def _rounds(goal: Goal, state: GaussianState | None) -> tuple[int, ...]:
             return tuple(paper.schedule(goal))
     if state is None:
         raise ValueError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
-    step_of = paper.next_step if goal.rule == "paper" else certified.next_step
     history: list[Batch] = []
-    while isinstance(step := step_of(goal, history), Request) and step.stage != "certify":
+    while isinstance(step := next_step(goal, history), Request) and step.stage != "certify":
         model = step.setting.model(goal.lab)
         root = square_factor(np.hstack([state.factor, model.noise_factor]))
         moments = Moments(step.shots, model.gain * state.means, math.sqrt(step.shots - 1) * root)
