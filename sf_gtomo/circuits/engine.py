@@ -63,6 +63,7 @@ class GtomoBackend(GaussianBackend):
         self._init_modes = num_subsystems
         self._active = list(range(num_subsystems))
         self._shots = Shots(num_subsystems, self._rng)
+        self._repeated: str | None = None
 
     def reset(self, pure: bool = True, **kwargs: Any) -> None:
         self.begin_circuit(self._init_modes, **kwargs)
@@ -152,7 +153,7 @@ class GtomoBackend(GaussianBackend):
         self, phi: float, mode: int, shots: int = 1, select: float | None = None, **kwargs: Any
     ) -> Array:
         self.rotation(-phi, mode)
-        values = self._shots.read_x(mode, check_count("shots", shots), select)
+        values = self._shots.read_x(mode, self._checked_shots(shots, "quadratures"), select)
         self.prepare_vacuum_state(mode)
         return values[:, None]
 
@@ -161,9 +162,26 @@ class GtomoBackend(GaussianBackend):
     ) -> Array:
         # With one more unit of vacuum noise, x and p can both be read.
         self._shots.add_noise([mode], np.eye(1))
-        count = check_count("shots", shots)
+        count = self._checked_shots(shots, "quadratures")
         x = self._shots.read_x(mode, count, None if select is None else 2 * np.real(select))
         self.rotation(-math.pi / 2, mode)
         p = self._shots.read_x(mode, count, None if select is None else 2 * np.imag(select))
         self.prepare_vacuum_state(mode)
         return ((x + 1j * p) / 2)[:, None]
+
+    def measure_fock(self, modes: Sequence[int], shots: int = 1, **kwargs: Any) -> Array:
+        return super().measure_fock(modes, self._checked_shots(shots, "photons"), **kwargs)
+
+    def measure_threshold(self, modes: Sequence[int], shots: int = 1, **kwargs: Any) -> Array:
+        return super().measure_threshold(modes, self._checked_shots(shots, "photons"), **kwargs)
+
+    def _checked_shots(self, shots: int, measured: str) -> int:
+        count = check_count("shots", shots)
+        if count > 1:
+            if self._repeated not in (None, measured):
+                raise ValueError(
+                    "With many shots, photon counting cannot be mixed with homodyne or heterodyne: "
+                    "their correlations would be lost."
+                )
+            self._repeated = measured
+        return count

@@ -99,6 +99,12 @@ def test_photon_counting_gets_the_state_that_the_stock_backend_would(monkeypatch
     np.testing.assert_allclose(*given, atol=1e-12)
 
 
+def test_many_shots_do_not_mix_photons_and_quadratures():
+    program = build(2, (ops.S2gate(1.0), (0, 1)), (ops.MeasureX, 0), (ops.MeasureFock(), 1))
+    with pytest.raises(ValueError, match="cannot be mixed"):
+        engine().run(program, shots=2)
+
+
 def test_stock_faults_are_absent():
     program = build(3, (ops.Gaussian(np.diag([4, 0.25])), 2), (ops.ThermalLossChannel(0.5, 1), 1))
     with program.context as q:
