@@ -29,12 +29,15 @@ def analyse_heterodyne(
     raw, scale, offset = monitor.moments(), calibration.scale, calibration.offset
     moments = Moments(raw.count, raw.mean - offset, raw.scatter_root).transformed(np.diag(scale))
     model = ShotModel(1.0, np.diag(np.sqrt(calibration.noise)))
-    certificate = widened(certify(moments, model, delta), calibration.noise, errors)
+    findings = monitor.findings(0.85 * level)
+    try:
+        certificate = widened(certify(moments, model, delta), calibration.noise, errors)
+    except ValueError as error:
+        raise ValueError(". ".join([str(error), *(x.message for x in findings[:1])])) from None
 
     whiten = np.linalg.inv(moments.factor)
     slack = covariance_slack(moments.factor, calibration.errors(0.05 * level), whiten)
     slack = moments.factor @ slack @ moments.factor.T
-    findings = uncertainty_findings(moments, model, 0.1 * level, slack=slack)
     advice = (
         "These shots certify nothing: they are too few for the state's squeezing and modes, the "
         "detectors' noise, or the calibration's error."
@@ -42,7 +45,7 @@ def analyse_heterodyne(
     return Analysis(
         certificate=certificate,
         shots=moments.count,
-        findings=findings + monitor.findings(0.85 * level),
+        findings=uncertainty_findings(moments, model, 0.1 * level, slack=slack) + findings,
         means=moments.mean,
         cov=moments.cov - np.diag(calibration.noise),
         warnings=[advice] if certificate.epsilon == 1 else [],

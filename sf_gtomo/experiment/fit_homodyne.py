@@ -39,7 +39,13 @@ def analyse_homodyne(
     estimate = estimate_scan(scan, noise)
     fit, state = estimate.fit, estimate.fit.state(noise)
     proved = finite_sample_certificate(
-        scan.main, estimate.pilot.factor, state, noise, errors.offset, delta
+        scan.main,
+        estimate.pilot.factor,
+        state,
+        noise,
+        errors.offset,
+        delta,
+        exact_units=errors.exact,
     )
     if guarantee == "auto":
         guarantee = "finite-sample" if proved.region.kappa <= _PROOF_IS_CHEAP else "asymptotic"

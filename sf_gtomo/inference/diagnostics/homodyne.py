@@ -72,6 +72,8 @@ def scan_findings(
     for channel in channels:
         failed, factor = channel.findings(0.7 * level / len(channels))
         found, inflation = found + failed, max(inflation, factor)
+    names = [finding.name for finding in found]
+    found = [finding for index, finding in enumerate(found) if finding.name not in names[:index]]
     if scores.max() > limit * math.sqrt(inflation):
         mode = int(scores.argmax())
         raw = offsets[mode] / calibration.scale[mode]
@@ -82,8 +84,7 @@ def scan_findings(
             "detector's offset, give a vacuum record or subtract it."
         )
         found.insert(0, Finding("mean", message))
-    names = [finding.name for finding in found]
-    return [finding for index, finding in enumerate(found) if finding.name not in names[:index]]
+    return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,9 +101,12 @@ class _Channel:
         """Return the findings, and the factor by which any correlation widens the errors."""
         residuals = np.clip(self.residuals, -GLITCH, GLITCH).astype(np.float32)
         sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place)
-        farthest = float(max(residuals.max(), -residuals.min()))
-        found = sums.shape_findings(0.3 * level)
-        found = found or outlier_findings(farthest, len(residuals), self.place, 0.05 * level)
+        shot = int(np.abs(residuals).argmax())
+        farthest, where = abs(float(residuals[shot])), f"shot {shot + 1:,} of {self.place}"
+        outliers = outlier_findings(farthest, len(residuals), where, 0.05 * level)
+        if outliers and farthest**4 > sums.sums[4, -1] / 2:
+            return outliers, 1.0  # It upsets every other test.
+        found = sums.shape_findings(0.3 * level) or outliers
         if sums.mean_findings(0.1 * level, 1) or sums.variance_findings(0.15 * level, 1):
             residuals = sums.standardised(residuals, self.cell)
         centred = (residuals - residuals.mean())[None]

@@ -103,7 +103,7 @@ class _Tally:
         self.segments: list[Moments] = []
         self.segment_rows = max(rows // _MIN_SEGMENTS, min(rows // 2, 8), 1)
         self.lags: Lags | None = None
-        self.shape_rows = 0
+        self.rows = self.shape_rows = 0
         self.shape_sums = np.zeros((2, 2, len(self.places)))
         self.outlier = (0.0, "")
 
@@ -149,7 +149,11 @@ class _Tally:
             self.shape_sums += [rows * shape.sizes, math.sqrt(rows) * shape.scores]
             self.shape_rows += rows
         far = np.sqrt(squares[:width].max(axis=1) * (rows - 1) / np.maximum(second[:width], 1e-30))
-        self.outlier = max(self.outlier, (float(far.max()), self.places[far.argmax()]))
+        if far.max() > self.outlier[0]:
+            column = int(far.argmax())
+            shot = self.rows + int(squares[column].argmax()) + 1
+            self.outlier = float(far[column]), f"shot {shot:,} of {self.places[column]}"
+        self.rows += rows
 
     def moments(self) -> Moments:
         white = functools.reduce(operator.add, self.segments).transformed(self.frame)
@@ -157,17 +161,18 @@ class _Tally:
 
     def findings(self, level: float) -> list[Finding]:
         moments = self.moments()
-        dependent = dependent_columns(moments)
-        if moments.count > len(dependent) + 3 and dependent.any():
-            column = dependent.argmax() + 1
-            message = f"Column {column} carries no noise of its own: it is constant, or a copy."
-            return [Finding("shape", message)]
         outliers = outlier_findings(
             self.outlier[0], moments.count * len(self.edges), self.outlier[1], 0.1 * level
         )
+        dependent = dependent_columns(moments)
+        if moments.count > len(dependent) + 3 and dependent.any() and not outliers:
+            column = dependent.argmax() + 1
+            message = f"Column {column} carries no noise of its own: it is constant, or a copy."
+            return [Finding("shape", message)]
         return [
             *self._clipping_findings(moments, 0.05 * level),
-            *(outliers or self._shape_findings(0.35 * level)),
+            *outliers,
+            *self._shape_findings(0.35 * level),
             *(self.lags.findings(self.places, 0.25 * level) if self.lags else []),
             *segment_findings(self.segments, 0.25 * level),
         ]

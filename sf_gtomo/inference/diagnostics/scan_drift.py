@@ -14,9 +14,9 @@ from sf_gtomo.inference.finding import Finding
 _STRETCHES = 64
 _MIN_ROWS = 16
 _CHANGES = (
-    "the mean is off by {:.3g} standard deviations",
-    *2 * ["the displacement is off by {:.3g} standard deviations"],
-    "the variance is off by {:.1%}",
+    "the mean differs from the rest's by {:.3g} standard deviations",
+    *2 * ["the displacement differs from the rest's by {:.3g} standard deviations"],
+    "the variance differs from the rest's by {:.1%}",
     *2 * ["the squeezing or its angle changes the variance by {:.1%}"],
 )
 
@@ -49,7 +49,11 @@ def scan_drift_findings(
             sums[:, index, start : start + step] = signal, row_products(pattern, pattern)
     scales, worst = stretches.bit_length() - 1, (level, 0.0, "")
     for _ in range(scales):
-        signals, weights = np.abs(sums[0]), np.maximum(sums[1], 1)
+        # Each stretch is compared with the rest of the record.
+        totals = sums.sum(axis=2, keepdims=True)
+        shares = sums[1] / np.maximum(totals[1], 1)
+        signals = np.abs(sums[0] - shares * totals[0])
+        weights = np.maximum(sums[1] * (1 - shares), 1)
         scores = signals / np.sqrt(weights)
         scores[3:] = variance_score(1 + signals[3:] / weights[3:], weights[3:])
         kind, stretch = np.unravel_index(scores.argmax(), scores.shape)

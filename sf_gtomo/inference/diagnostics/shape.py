@@ -55,13 +55,13 @@ class Shape:
         )
 
 
-def outlier_findings(deviation: float, values: int, place: str, level: float) -> list[Finding]:
-    """Judge the largest `deviation`, in standard deviations, out of so many `values`."""
+def outlier_findings(deviation: float, values: int, shot: str, level: float) -> list[Finding]:
+    """Judge `shot`, whose `deviation` in standard deviations is the largest of so many `values`."""
     limit = score_limit(level, values)
     if deviation <= limit:
         return []
     message = (
-        f"The shape is not Gaussian: a shot in {place} lies {deviation:.3g} standard deviations "
+        f"The shape is not Gaussian: {shot} lies {deviation:.3g} standard deviations "
         f"out, where chance explains {limit:.1f}. Look for glitches or placeholder values."
     )
     return [Finding("shape", message)]

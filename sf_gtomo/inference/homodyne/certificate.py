@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -15,7 +16,6 @@ from sf_gtomo.inference.ellipsoids import largest
 from sf_gtomo.inference.homodyne.error_set import ErrorSet, to_local_frame
 from sf_gtomo.inference.homodyne.likelihood import physical_limit
 from sf_gtomo.inference.homodyne.linear import Solution, Weights
-from sf_gtomo.inference.homodyne.projection import nearest_allowed
 from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
 from sf_gtomo.inference.homodyne.scan import Groups
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
@@ -27,6 +27,7 @@ _MEAN_SHARE = 0.05
 # The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
 _ROUNDNESS = 0.7
 _MOST_GROUPS_SEARCHED = 4096
+_PROJECTIONS = 12
 _UNBOUNDED = 1e100
 # Products of two modes' outcomes are summed densely, which loses the narrow directions past this.
 _MULTIMODE_RANGE_DB = 110
@@ -39,6 +40,8 @@ def finite_sample_certificate(
     noise: Array,
     offset_errors: Array,
     delta: float,
+    *,
+    exact_units: bool,
 ) -> Certificate:
     """Return a certificate for `state` that is wrong with probability at most `delta`.
 
@@ -48,6 +51,8 @@ def finite_sample_certificate(
         state: Any estimate; it may depend on all shots.
         noise: The variance that each detector adds, shape (n,).
         offset_errors: Bounds on a constant in each detector's readings, shape (n,).
+        exact_units: Whether the calibration is exact, offsets included, so that the uncertainty
+            principle holds in the units of `main`.
     """
     total = _total_factor(state, noise)
     reference = np.linalg.solve(frame, total)
@@ -63,7 +68,18 @@ def finite_sample_certificate(
     centre = weights.shift, solution.covariance - reference @ reference.T
     errors = ErrorSet.of(state, frame, centre, ellipsoids, mean_reach)
     growth = _growth(main, total, errors)
-    return errors.certificate(growth) if growth < math.inf else _uninformative(state)
+    if growth == math.inf:
+        return _uninformative(state)
+    if exact_units:
+        width, space = len(frame), symmetric_space(len(frame))
+        # What the error of the mean can add to the covariance.
+        coupled = largest(ellipsoids[0][width:, :width]) * np.eye(width)
+        base = reference @ reference.T + growth * (coupled + mean_reach @ mean_reach.T)
+        change = space.vector(centre[1])
+        moved = _towards_physical(change, base, frame, noise, axes[width:, width:])
+        to_g = to_local_frame(state) @ frame
+        errors = replace(errors, centre=to_g @ space.matrix(moved) @ to_g.T)
+    return errors.certificate(growth)
 
 
 def asymptotic_certificate(
@@ -75,10 +91,7 @@ def asymptotic_certificate(
     *,
     exact_units: bool,
 ) -> Certificate:
-    """Return the certificate that takes the errors of the most likely `state` as Gaussian.
-
-    With `exact_units` the uncertainty principle is known to hold in the units of `groups`.
-    """
+    """Return the certificate that takes the errors of the most likely `state` as Gaussian."""
     frame = _total_factor(state, noise)
     width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
     weights = Weights.of(groups, frame, state.means, identity)
@@ -89,10 +102,7 @@ def asymptotic_certificate(
     axes *= gaussian_radius(variances, delta)
     change = space.vector(solution.covariance - identity)
     if exact_units:
-        # Projecting the centre onto the physical set brings it nearer to every state in it.
-        whiten, inverse_axes = np.linalg.inv(frame), np.linalg.inv(axes[width:, width:])
-        margin = identity + whiten @ physical_limit(noise) @ whiten.T
-        change = nearest_allowed(change, inverse_axes.T @ inverse_axes, margin, 1e-4)
+        change = _towards_physical(change, identity, frame, noise, axes[width:, width:])
     ellipsoids = _ellipsoids(axes, weights, solution, offset_errors, largest(axes[:width]))
     centre = weights.shift, space.matrix(change)
     return ErrorSet.of(state, frame, centre, ellipsoids, 0 * identity).certificate(1.0)
@@ -142,6 +152,23 @@ def _ellipsoids(
     ball = np.linalg.inv(np.linalg.cholesky(weights.information)).T
     rest = np.vstack([np.zeros((width, len(ball))), (fourths + 2 * mean_reach * squares) * ball])
     return [statistical, math.sqrt(len(offset_errors)) * linear, rest]
+
+
+def _towards_physical(change: Array, base: Array, frame: Array, noise: Array, axes: Array) -> Array:
+    """Move `change` nearer to every X for which `base` + X is physical, in units of `axes`.
+
+    Each step projects it onto a half-space that holds all of those.
+    """
+    space, whiten = symmetric_space(len(frame)), np.linalg.inv(frame)
+    margin = base + whiten @ physical_limit(noise) @ whiten.T
+    for _ in range(_PROJECTIONS):
+        values, vectors = np.linalg.eigh(margin + space.matrix(change))
+        shortfall = np.maximum(-values, 0)
+        if shortfall[0] < 1e-6:
+            break
+        normal = axes.T @ space.vector(((vectors * shortfall) @ vectors.conj().T).real)
+        change = change + axes @ normal * (shortfall @ shortfall) / (normal @ normal)
+    return change
 
 
 def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:

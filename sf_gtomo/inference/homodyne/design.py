@@ -73,7 +73,7 @@ def _unseen(features: Array, names: list[str], threshold: float) -> list[str]:
 def _combination(weights: Array, names: list[str]) -> str:
     terms = []
     for weight, name in zip(weights.round(2), names, strict=True):
-        if weight:
+        if abs(weight) >= 0.05:
             size = "" if abs(weight) == 1 else f"{abs(weight):g} "
             terms.append(f"{'+' if weight > 0 else '-'} {size}{name}")
     return " ".join(terms).removeprefix("+ ")

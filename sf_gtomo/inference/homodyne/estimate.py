@@ -4,9 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.design import check_determined, missing_parts
-from sf_gtomo.inference.homodyne.likelihood import Fit, maximise, physical_limit, rough_start
+from sf_gtomo.inference.homodyne.likelihood import (
+    MAX_CONDITION,
+    Fit,
+    maximise,
+    physical_limit,
+    rough_start,
+)
 from sf_gtomo.inference.homodyne.scan import Scan
 
 _PILOT_TOLERANCE = 0.05
@@ -26,11 +34,24 @@ def estimate_scan(scan: Scan, noise: Array) -> ScanEstimate:
     modes, shots = scan.values.shape
     needed = 2 * (2 * modes + 3)
     if shots < needed:
-        raise ValueError(
-            f"too few shots: {modes} homodyne modes need at least {needed}, got {shots}"
-        )
+        raise ValueError(f"too few shots: this homodyne fit needs at least {needed}, got {shots}")
+    if not (spans := np.ptp(scan.values, axis=1)).all():
+        raise ValueError(f"the samples of mode {spans.argmin()} do not vary at all")
     if missing_parts(scan.pilot):
         check_determined(scan.groups)
     limit = physical_limit(noise)
-    pilot = maximise(scan.pilot, rough_start(scan.pilot, noise), limit, _PILOT_TOLERANCE)
-    return ScanEstimate(pilot, maximise(scan.groups, pilot, limit, _TOLERANCE))
+    pilot = _resolved(
+        scan, maximise(scan.pilot, rough_start(scan.pilot, noise), limit, _PILOT_TOLERANCE)
+    )
+    return ScanEstimate(pilot, _resolved(scan, maximise(scan.groups, pilot, limit, _TOLERANCE)))
+
+
+def _resolved(scan: Scan, fit: Fit) -> Fit:
+    if np.linalg.cond(fit.factor) <= MAX_CONDITION:
+        return fit
+    mode, shot = np.unravel_index(np.abs(scan.values).argmax(), scan.values.shape)
+    raise ValueError(
+        "The variances of this record span more than float64 can hold. Look for glitches or "
+        f"placeholder values: shot {shot + 1:,} of mode {mode} is {scan.values[mode, shot]:.3g} "
+        "standard deviations of the vacuum."
+    )

@@ -15,10 +15,13 @@ from sf_gtomo.inference.homodyne.scan import Groups
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.homodyne.whitening import Whitened
 
+# Of a covariance's square root; beyond it rounding swamps the narrow directions.
+MAX_CONDITION = 1e11
 _MAX_STEPS = 100
 _MAX_HALVINGS = 20
 # One step may shrink a variance by this factor at most, which keeps the covariance positive.
 _LEAST_SHRINK = 0.01
+_AMPLE_GAIN = 10
 _PURE = 1 + 1e-7
 
 
@@ -89,13 +92,14 @@ def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) 
             if last and np.abs(values).max() < 0.1:
                 return Fit(*moved, sums.log_likelihood + gain, constrained)
             trial = _Sums.of(groups, *moved)
-            if trial.log_likelihood - sums.log_likelihood >= 0.2 * length * gain:
+            # Far from the maximum the quadratic model promises far too much.
+            if trial.log_likelihood - sums.log_likelihood >= min(0.2 * length * gain, _AMPLE_GAIN):
                 break
             length /= 2
         else:
             break
         (mean, factor), sums, previous_gain = moved, trial, gain
-        if gain < tolerance:
+        if gain < tolerance or np.linalg.cond(factor) > MAX_CONDITION:
             break
     return Fit(mean, factor, sums.log_likelihood, constrained)
 

@@ -1,0 +1,84 @@
+import itertools
+
+import numpy as np
+import pytest
+
+import sf_gtomo as gt
+from sf_gtomo.inference.calibration import Blank, Calibration, CalibrationErrors
+from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.moments import Moments
+from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.systematics import widened
+from tests.experiment.lab_records import heterodyne, holds, homodyne, squeezed, stepped
+
+
+def test_the_errors_hold_together_at_the_stated_level():
+    rng, variance, dark_variance = np.random.default_rng(0), np.array([4.0, 9.0]), 1.5
+    misses = np.zeros(3)
+    for _ in range(500):
+        vacuum, dark = (
+            Blank.of(Moments.of(rng.normal(7, np.sqrt(x), (300, 2))), 2)
+            for x in (variance + dark_variance, dark_variance)
+        )
+        calibration = Calibration(
+            splitting=2,
+            efficiency=0.5,
+            stated_variance=None,
+            stated_noise=np.zeros(2),
+            vacuum=vacuum,
+            dark=dark,
+        )
+        errors = calibration.errors(0.3)
+        noise = 1 + 2 * (1 - 0.5 + dark_variance / variance) / 0.5
+        misses += [
+            np.any(np.abs(np.sqrt(calibration.vacuum_variance / variance) - 1) > errors.gain),
+            np.any(np.abs(calibration.noise - noise) > errors.noise),
+            np.any(np.abs(calibration.offset - 7) * calibration.scale > errors.offset),
+        ]
+    assert misses.sum() <= 0.3 * 500
+    assert misses[2] / 500 == pytest.approx(0.1, abs=0.04)
+
+
+@pytest.mark.parametrize("detectors", [2, 4])
+@pytest.mark.parametrize("sizes", [(1e-3, 0, 0), (0, 2e-3, 0), (1e-3, 2e-3, 3e-3)])
+def test_widening_covers_every_corner_of_the_calibration(detectors, sizes):
+    state = gt.random_state(2, squeezing_db=8, thermal_photons=0.2, displacement=5, seed=0)
+    zero, noise = np.zeros((4, 4)), np.linspace(1, 2, detectors)
+    errors = CalibrationErrors(*(size * np.linspace(0.5, 1, detectors) for size in sizes))
+    certificate = widened(
+        Certificate(Region(state, zero, zero, 1e-9 * np.eye(4)), 0), noise, errors
+    )
+    rng, added, bounds = np.random.default_rng(0), np.resize(noise, 4), []
+    for signs in itertools.product([-0.999, 0.999], repeat=detectors):
+        gain = 1 + np.resize(errors.gain * signs, 4)
+        true_noise = added + np.resize(errors.noise * rng.choice([-0.999, 0.999], detectors), 4)
+        offset = errors.offset * rng.choice([-1, 1], 4) if detectors == 4 else 0
+        cov = (state.cov + np.diag(added)) * np.outer(gain, gain) - np.diag(true_noise)
+        truth = gt.GaussianState(gain * (state.means + offset), cov)
+        assert holds(certificate.region, truth)
+        bounds.append(gt.bounds.local(state, truth))
+    assert max(bounds) <= certificate.epsilon <= 4 * max(bounds)
+
+
+@pytest.mark.parametrize("phases", [None, stepped(10, 4000)])
+def test_the_error_of_short_calibration_records_enters_the_certificate(phases):
+    rng, state = np.random.default_rng(0), squeezed(3, means=(2, -1))
+    lab, held = {"efficiency": 0.8, "electronic_noise": 0.1}, np.zeros(2)
+    for _ in range(20):
+        signal = (
+            heterodyne(state, 40_000, rng, **lab)
+            if phases is None
+            else homodyne(state, phases, rng, **lab)
+        )
+        vacuum, dark = (rng.normal(0, x**0.5, (500, signal.shape[1])) for x in (1.1, 0.1))
+        options = {"phases": phases, "efficiency": 0.8, "ignore_diagnostics": True}
+        result = gt.fit(5 * signal + 3, vacuum=5 * vacuum + 3, dark=5 * dark + 3, **options)
+        shot_noise = vacuum.var(axis=0, ddof=1) - dark.var(axis=0, ddof=1)
+        share = dark.var(axis=0, ddof=1) / shot_noise
+        as_if_exact = gt.fit(
+            signal - vacuum.mean(axis=0), shot_noise, electronic_noise=share, **options
+        )
+        assert result.state.cov == pytest.approx(as_if_exact.state.cov, abs=1e-4)
+        held += [holds(x.region, state) for x in (result, as_if_exact)]
+    assert held[0] == 20
+    assert held[1] < 10
