@@ -114,7 +114,7 @@ def print_tables(data, trials):
 def draw(data, path):
     from matplotlib.figure import Figure
 
-    figure = Figure(figsize=(10, 3.3), layout="constrained")
+    figure = Figure(figsize=(10, 3.7), layout="constrained")
     squeezing, shots, modes = figure.subplots(1, 3)
     for k, name in enumerate(PROTOCOLS):
         solid = {"color": f"C{k}", "marker": "osD"[k], "markersize": 4}

@@ -92,7 +92,7 @@ def validate_bounds(
     outcomes = run_sweep(
         trial,
         pairs,
-        {"kind": "bounds", **settings, "definitions": fingerprints(trial.bounds)},
+        {"kind": "bounds", **settings, "code_digests": fingerprints(trial.bounds)},
         workers=workers,
         scheduler=scheduler,
         checkpoint=checkpoint,

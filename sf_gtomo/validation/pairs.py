@@ -90,7 +90,5 @@ def draw_recipe(
     }.get(family, 10 ** rng.uniform(-1, 0, 3))
     if family == "heated":
         heat = np.abs(heat) * (np.arange(n) <= rng.integers(n))
-    changes = (
-        weight * part for weight, part in zip(weights, (heat, generator, shift), strict=True)
-    )
-    return Recipe(frame, photons, *changes, swap=bool(rng.integers(2)))
+    heat, generator, shift = weights[0] * heat, weights[1] * generator, weights[2] * shift
+    return Recipe(frame, photons, heat, generator, shift, swap=bool(rng.integers(2)))

@@ -83,7 +83,7 @@ def validate_protocols(
     outcomes = run_sweep(
         _ProtocolTrial(functions, cells, delta, seed),
         trials * len(cells),
-        {"kind": "protocols", **settings, **grid, "definitions": fingerprints(functions)},
+        {"kind": "protocols", **settings, **grid, "code_digests": fingerprints(functions)},
         workers=workers,
         scheduler=scheduler,
         checkpoint=checkpoint,

@@ -51,27 +51,26 @@ def _label(entry: Any) -> str:
 
 
 def _definition(value: Any, seen: set[int]) -> Any:
-    """Return a function's source, with the constants and the neighbouring functions it uses."""
+    """Return a function's code, with the constants and the neighbouring functions it uses."""
     if isinstance(value, int | float | str):
         return value
+    if isinstance(value, tuple):
+        return [_definition(item, seen) for item in value]
+    if inspect.iscode(value):
+        return [value.co_code, value.co_names, _definition(value.co_consts, seen)]
     if isinstance(value, functools.partial):
-        parts = (value.func, *value.args, *value.keywords, *value.keywords.values())
-        return [_definition(part, seen) for part in parts]
+        return _definition((value.func, value.args, tuple(value.keywords.items())), seen)
     if not inspect.isfunction(value) or id(value) in seen:
         return type(value).__name__
     seen.add(id(value))
     # Our own functions change only with the package's version, which a checkpoint holds too.
     if str(value.__module__).startswith("sf_gtomo."):
         return value.__qualname__
-    try:
-        source = inspect.getsource(value)
-    except OSError:
-        constants = [_definition(constant, seen) for constant in value.__code__.co_consts]
-        source = repr((value.__code__.co_code, value.__code__.co_names, constants))
     scope = inspect.getclosurevars(value)
     used = [item for _, item in sorted({**scope.globals, **scope.nonlocals}.items())]
-    own = [item for item in used if not callable(item) or _same_module(item, value)]
-    return [source, *(_definition(item, seen) for item in (*own, *(value.__defaults__ or ())))]
+    own = tuple(item for item in used if not callable(item) or _same_module(item, value))
+    defaults = (value.__defaults__, tuple((value.__kwdefaults__ or {}).values()))
+    return _definition((value.__code__, own, defaults), seen)
 
 
 def _same_module(item: Any, function: Any) -> bool:

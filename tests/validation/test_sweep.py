@@ -127,7 +127,7 @@ def test_a_checkpoint_notices_a_changed_bound_or_seed(tmp_path):
     options = {"pairs": 3, "modes": 1, "workers": 1, "checkpoint": tmp_path / "sweep.jsonl"}
     first = validate_bounds(scaled(0.5), **options)
     assert validate_bounds(scaled(0.5), **options).to_dict() == first.to_dict()
-    with pytest.raises(ValueError, match="definitions"):
+    with pytest.raises(ValueError, match="code_digests"):
         validate_bounds(scaled(2), **options)
     with pytest.raises(ValueError, match="seed = 0 in place of 1"):
         validate_bounds(scaled(0.5), seed=1, **options)
