@@ -14,10 +14,24 @@ from sf_gtomo.cli.options import (
 from sf_gtomo.cli.output import emit_result
 
 
+def binding(text: str) -> tuple[str, float]:
+    """Parse NAME=VALUE."""
+    name, _, value = text.partition("=")
+    return name, float(value)
+
+
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
     parser.add_argument("program", help="a Blackbird (.xbb) or XIR (.xir) file")
     parser.add_argument("--modes", type=mode_list, metavar="I,J", help="reconstruct only these")
+    parser.add_argument(
+        "--set",
+        type=binding,
+        action="append",
+        default=[],
+        metavar="NAME=VALUE",
+        help="bind a template parameter; may be repeated",
+    )
     parser.add_argument("--seed", type=int, help="make the run repeatable")
     parser.add_argument(
         "--sampling",
@@ -33,9 +47,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Run the command."""
     import sf_gtomo as gt
+    from sf_gtomo.gaussian.checks import check_choice
 
     options = protocol_options(args)
     program = gt.load_program(args.program)
+    for name, value in args.set:
+        check_choice("a parameter of --set", name, program.free_params)
+        program.bind_params({name: value})
     device = gt.Simulator(args.seed, sampling=args.sampling)
     result = gt.tomography(program, modes=args.modes, device=device, progress=True, **options)
     emit_result(result, args, gt.trace_distance(gt.state_of(program, args.modes), result.state))

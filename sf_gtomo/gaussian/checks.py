@@ -42,7 +42,8 @@ def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
     """Return `value` if it is one of `choices`."""
     if not (isinstance(value, str) and value in choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}, got {value!r}")
+        known = ", ".join(map(repr, choices)) or "(there are none)"
+        raise ValueError(f"{name} must be one of {known}, got {value!r}")
     return value
 
 

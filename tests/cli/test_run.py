@@ -39,6 +39,12 @@ def test_a_bad_target_does_not_lose_the_result(capsys):
     assert "missing.json" in printed.err
 
 
+def test_template_parameters_are_bound_by_flag(capsys, tmp_path):
+    (tmp_path / "t.xbb").write_text("name t\nversion 1.0\n\nDgate({size}) | 0\n")
+    assert main(["run", str(tmp_path / "t.xbb"), "--set", "size=5", "--seed", "0", "--json"]) == 0
+    assert json.loads(capsys.readouterr().out)["state"]["means"] == pytest.approx([10, 0], abs=0.1)
+
+
 def test_plan_prints_the_papers_count(capsys):
     assert main(["plan", "--modes", "1", "--rule", "paper", "--squeezing-db", "20"]) == 0
     assert capsys.readouterr().out.startswith("983,275 copies")
@@ -51,7 +57,8 @@ def test_plan_prints_the_papers_count(capsys):
     [
         ("Sgate(0.5 | 0", [], "line 4"),
         ("Vgate(0.5) | 0", [], "Vgate"),
-        ("Sgate({r}) | 0", [], "r"),
+        ("Sgate({unset}) | 0", [], "--set unset=VALUE"),
+        ("Sgate(0.5) | 0", ["--set", "r=1"], "--set"),
         ("Sgate(0.5) | 0", ["--epsilon", "2"], "epsilon"),
         ("Sgate(0.5) | 0", ["--modes", "3"], "modes"),
         (None, [], "program.xbb"),

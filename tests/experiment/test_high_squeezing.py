@@ -52,6 +52,13 @@ def test_100_db_is_certified_for_at_most_twice_the_copies_of_20_db(protocol):
     assert copies[100] <= 2 * copies[20]
 
 
+@pytest.mark.parametrize("protocol", ["adaptive", "transpose"])
+def test_the_certificate_holds_where_rounding_outweighs_statistics(protocol):
+    r = 115 * np.log(10) / 20
+    result = gt.tomography(squeezed_program(r), protocol, shots=10**12, seed=0)
+    assert error_in_extended_precision(r, result.state) < result.epsilon < 0.01
+
+
 def test_an_epsilon_below_the_rounding_error_is_refused():
     with pytest.raises(ValueError, match="rounding"):
         gt.tomography(squeezed_program(13.5), "transpose", epsilon=1e-3, seed=0)
