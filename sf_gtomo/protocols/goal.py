@@ -82,7 +82,7 @@ class Goal:
         if shots > self.max_shots:
             copies = shots * self.first_setting.copies_per_shot
             raise ValueError(
-                f"this run would need {copies:.3g} copies, over the ceiling of "
+                f"this run would need at least {copies:.3g} copies, over the ceiling of "
                 f"{self.max_copies:.3g}. Ask for less, try another protocol or rule (`plan` "
                 "compares them), or raise max_copies (--max-copies)."
             )
