@@ -76,7 +76,8 @@ def validate_bounds(
         checkpoint: A file that keeps finished trials. The same call resumes from it.
         progress: Show a progress bar on standard error.
 
-    >>> report = validate_bounds("invalid_printed_perturbation", pairs=10, modes=1, workers=1)
+    >>> import sf_gtomo as gt
+    >>> report = gt.validate_bounds("invalid_printed_perturbation", pairs=10, modes=1, workers=1)
     >>> worst = report.counterexamples[0]
     >>> report.violated, worst.claimed < worst.distance.lower
     (True, True)

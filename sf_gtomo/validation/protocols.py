@@ -61,7 +61,8 @@ def validate_protocols(
         trials: Runs at each point of the grid.
         seed, workers, scheduler, checkpoint, progress: As in `validate_bounds`.
 
-    >>> report = validate_protocols("transpose", modes=1, squeezing_db=40, trials=5, workers=1)
+    >>> import sf_gtomo as gt
+    >>> report = gt.validate_protocols("transpose", modes=1, squeezing_db=40, trials=5, workers=1)
     >>> report.violated, report.rows[0]["median_epsilon"] <= 0.1
     (False, True)
     """
