@@ -64,7 +64,7 @@ def analyse_homodyne(
     if certificate.epsilon == 1:
         warnings = [_why_uncertified(scan, guarantee)]
 
-    free = free_fit(scan, fit)
+    free = free_fit(scan, fit, noise)
     cells = [PhaseCells.of(scan, mode) for mode in range(record.columns)]
     tables = [scan_table(scan.groups, fit, mode, x, noise[mode]) for mode, x in enumerate(cells)]
     return Analysis(

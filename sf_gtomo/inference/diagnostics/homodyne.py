@@ -26,6 +26,8 @@ from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.systematics import covariance_slack
 
 _TOLERANCE = 0.01
+_LOOSENED = 0.3
+_CLEARLY = 1e-6
 # With fewer shots than this for each parameter, a free fit can pass through single shots.
 _MIN_SHOTS_PER_PARAMETER = 8
 # Pairs of modes further apart than this are not combined.
@@ -33,11 +35,18 @@ _PAIR_REACH = 3
 _MOST_SETTINGS = 256
 
 
-def free_fit(scan: Scan, fit: Fit) -> Fit:
-    """Return the best Gaussian model of the shots, whether or not it is a quantum state."""
-    if fit.constrained and _testable(scan):
-        return maximise(scan.groups, fit, None, _TOLERANCE)
-    return fit
+def free_fit(scan: Scan, fit: Fit, noise: Array) -> Fit:
+    """Return the best Gaussian model of the shots, whether or not it is a quantum state.
+
+    With a phase for every shot, a variance that vanishes at one of them is infinitely likely. So
+    the uncertainty principle is only loosened, unless the shots clearly reject it.
+    """
+    loosened = _LOOSENED * physical_limit(noise)
+    if not (fit.constrained and _testable(scan)):
+        return replace(fit, limit=loosened)
+    free = maximise(scan.groups, fit, loosened, _TOLERANCE)
+    rejected = free.log_likelihood - fit.log_likelihood > chdtri(len(noise) ** 2, _CLEARLY) / 2
+    return maximise(scan.groups, free, None, _TOLERANCE) if free.constrained and rejected else free
 
 
 def scan_findings(
@@ -65,7 +74,7 @@ def scan_findings(
         # One fault should not be reported again under other names.
         shifted = replace(scan.groups, means=scan.groups.means - offsets[:, None])
         scan = replace(scan, values=scan.values - offsets[:, None], groups=shifted)
-        free = maximise(shifted, free, None, _TOLERANCE)
+        free = maximise(shifted, free, free.limit, _TOLERANCE)
         models = [Marginal.of(shifted, free, mode) for mode in range(shifted.modes)]
     channels = _Channels(scan, free, models, cells)
     inflation = 1.0

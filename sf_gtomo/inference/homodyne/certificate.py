@@ -28,7 +28,7 @@ _MEAN_SHARE = 0.05
 _ROUNDNESS = 0.7
 _MOST_GROUPS_SEARCHED = 4096
 _PROJECTIONS = 12
-_UNBOUNDED = 1e100
+_UNBOUNDED = 1e30
 # Products of two modes' outcomes are summed densely, which loses the narrow directions past this.
 _MULTIMODE_RANGE_DB = 110
 
@@ -187,4 +187,4 @@ def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:
 def _uninformative(state: GaussianState) -> Certificate:
     """Return the certificate that allows every state."""
     own = np.diag(np.tile(state.symplectic_eigenvalues, 2))
-    return Certificate(Region(state, -own, _UNBOUNDED * own, _UNBOUNDED * own), _UNBOUNDED)
+    return Certificate(Region(state, -own, _UNBOUNDED * own, _UNBOUNDED * own**0.5), _UNBOUNDED)

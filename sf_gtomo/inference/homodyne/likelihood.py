@@ -29,13 +29,14 @@ _PURE = 1 + 1e-7
 class Fit:
     """A mean, and a square root of the covariance with the detectors' noise included.
 
-    `constrained` says whether the last step met the limit on the covariance.
+    `limit` is the constraint that it was found under, and `constrained` whether that is active.
     """
 
     mean: Array
     factor: Array
     log_likelihood: float
-    constrained: bool
+    constrained: bool = False
+    limit: Array | None = None
 
     def state(self, noise: Array) -> GaussianState:
         """Return the state of a physical fit, taking out the detectors' variances `noise` (n,)."""
@@ -58,7 +59,7 @@ def rough_start(groups: Groups, noise: Array) -> Fit:
     sums = _Sums.of(groups, np.zeros(len(identity)), identity)
     mean = np.linalg.solve(_ridged(sums.projectors), sums.first)
     variance = np.trace(_Sums.of(groups, mean, identity).second) / max(groups.counts.sum(), 1)
-    return Fit(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf, False)
+    return Fit(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf)
 
 
 def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) -> Fit:
@@ -90,7 +91,7 @@ def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) 
         for _ in range(_MAX_HALVINGS):
             moved = mean + length * factor @ shift, factor @ axes * np.sqrt(1 + length * values)
             if last and np.abs(values).max() < 0.1:
-                return Fit(*moved, sums.log_likelihood + gain, constrained)
+                return Fit(*moved, sums.log_likelihood + gain, constrained, limit)
             trial = _Sums.of(groups, *moved)
             # Far from the maximum the quadratic model promises far too much.
             if trial.log_likelihood - sums.log_likelihood >= min(0.2 * length * gain, _AMPLE_GAIN):
@@ -101,7 +102,7 @@ def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) 
         (mean, factor), sums, previous_gain = moved, trial, gain
         if gain < tolerance or np.linalg.cond(factor) > MAX_CONDITION:
             break
-    return Fit(mean, factor, sums.log_likelihood, constrained)
+    return Fit(mean, factor, sums.log_likelihood, constrained, limit)
 
 
 @dataclass(frozen=True, eq=False)

@@ -40,6 +40,12 @@ def test_clean_records_are_rarely_withheld():
     assert alarms <= 0.02 * 200
 
 
+def test_a_sparse_sweep_past_a_narrow_quadrature_is_no_fault():
+    rng = np.random.default_rng(0)
+    sweeps = rng.uniform(0, 7, (100, 60, 1))
+    assert sum(bool(findings(homodyne(squeezed(25), x, rng), x)) for x in sweeps) <= 2
+
+
 def test_rounding_is_no_fault():
     assert findings(np.round(16 * clean(SLOW, means=(4, 0))) / 16, SLOW) == {}
 
@@ -83,7 +89,7 @@ def test_a_shape_that_only_two_modes_together_show():
         ("variance", SLOW, lambda x: x * (1.1 + 0.1 * np.cos(6 * SLOW)), "best fit"),
         ("uncertainty", SLOW, lambda x: x / 2**0.5, r"0\.(49|5).*half"),
         ("uncertainty", SLOW, lambda x: x / 1000, "volts"),
-        ("shape", SLOW, lambda x: np.where(RAMP == 1, 1e12, x), "shot 20,000 of mode 0"),
+        ("shape", SLOW, lambda x: np.where(RAMP == 1, 1e6, x), "shot 20,000 of mode 0"),
     ],
 )
 def test_each_fault_is_named_alone(name, phases, spoil, words):
