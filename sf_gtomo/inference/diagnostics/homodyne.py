@@ -108,9 +108,10 @@ class _Channel:
 
     def findings(self, level: float) -> tuple[list[Finding], float]:
         """Return the findings, and the factor by which any correlation widens the errors."""
-        residuals = np.clip(self.residuals, -GLITCH, GLITCH).astype(np.float32)
+        residuals = np.empty(len(self.residuals), dtype=np.float32)
+        np.clip(self.residuals, -GLITCH, GLITCH, out=residuals, casting="same_kind")
         sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place)
-        shot = int(np.abs(residuals).argmax())
+        shot = int(max(residuals.argmin(), residuals.argmax(), key=lambda i: abs(residuals[i])))
         farthest, where = abs(float(residuals[shot])), f"shot {shot + 1:,} of {self.place}"
         outliers = outlier_findings(farthest, len(residuals), where, 0.05 * level)
         if outliers and farthest**4 > sums.sums[4, -1] / 2:
@@ -154,7 +155,7 @@ class _Channels:
             yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, direction)
         for first, second in self.pairs:
             cells = self.cells[first]
-            if scan.setting is not None and len(scan.groups) <= _MOST_SETTINGS:
+            if scan.runs is not None and len(scan.groups) <= _MOST_SETTINGS:
                 cells = PhaseCells(np.arange(len(scan.groups)), scan.groups.phases[first])
             correlation = self._correlation(first, second)
             for sign, word in ((1, "sum"), (-1, "difference")):
@@ -205,11 +206,10 @@ def _clipping_findings(
 ) -> list[Finding]:
     for (mode, values), side in itertools.product(enumerate(scan.values), (-1, 1)):
         shot = int(values.argmax() if side > 0 else values.argmin())
-        group = shot if scan.setting is None else scan.setting[shot]
-        mean, deviation = models[mode].mean[group], models[mode].deviation[group]
         if np.count_nonzero(values == values[shot]) == 1:
             continue
-        edge = Edge(side)
+        group, edge = scan.group_of(shot), Edge(side)
+        mean, deviation = models[mode].mean[group], models[mode].deviation[group]
         edge.add(values)
         if edge.log_chance(mean, deviation) < math.log(level / (2 * len(models))):
             reading = values[shot] / calibration.scale[mode] + calibration.offset[mode]

@@ -105,7 +105,7 @@ def asymptotic_certificate(
         change = _towards_physical(change, identity, frame, noise, axes[width:, width:])
     ellipsoids = _ellipsoids(axes, weights, solution, offset_errors, largest(axes[:width]))
     centre = weights.shift, space.matrix(change)
-    return ErrorSet.of(state, frame, centre, ellipsoids, 0 * identity).certificate(1.0)
+    return ErrorSet.of(state, frame, centre, ellipsoids, axes[:width, :width]).certificate(1.0)
 
 
 def _total_factor(state: GaussianState, noise: Array) -> Array:

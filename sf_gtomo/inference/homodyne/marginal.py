@@ -11,7 +11,7 @@ from sf_gtomo.gaussian.symplectic import Array, square_factor
 from sf_gtomo.inference.homodyne.likelihood import Fit
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 
-_MOST_PHASES = 256
+_MOST_PHASES = 256  # A cell's index fits one byte.
 _MOST_BINS = 128
 _SHOTS_PER_BIN = 25
 
@@ -49,15 +49,15 @@ class PhaseCells:
     def of(cls, scan: Scan, mode: int) -> PhaseCells:
         """Return a cell for each phase of `mode` if they are few, and otherwise equal bins."""
         phases = scan.groups.phases[mode]
-        if scan.setting is not None:
+        if scan.runs is not None:
             distinct, cell = np.unique(phases, return_inverse=True)
             if len(distinct) <= _MOST_PHASES:
-                return cls(cell, distinct)
+                return cls(cell.astype(np.uint8), distinct)
         if np.ptp(phases) > 2 * math.pi:
             phases = phases - 2 * math.pi * np.floor(phases / (2 * math.pi))
         bins = min(max(scan.values.shape[1] // _SHOTS_PER_BIN, 4), _MOST_BINS)
         low, width = phases.min(), np.ptp(phases) / bins * (1 + 1e-9) + 1e-300
-        return cls(((phases - low) / width).astype(np.intp), low + width * (np.arange(bins) + 0.5))
+        return cls(((phases - low) / width).astype(np.uint8), low + width * (np.arange(bins) + 0.5))
 
 
 def scan_table(

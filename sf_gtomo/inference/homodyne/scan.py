@@ -68,13 +68,14 @@ class Scan:
     Attributes:
         values: The shots in the order taken, shape (n, N).
         groups: All shots, by setting.
-        setting: Each shot's index in `groups`; None if every shot is a group of its own.
+        runs: For each run of shots at one setting, its index in `groups` and its length; None if
+            every shot is a group of its own.
         pilot, main: A split of the shots that depends on the phases alone.
     """
 
     values: Array
     groups: Groups
-    setting: Array | None
+    runs: tuple[Array, Array] | None
     pilot: Groups
     main: Groups
 
@@ -95,27 +96,35 @@ class Scan:
             rest = np.ones(shots)
             rest[in_pilot] = 0
             return cls(values, groups, None, groups[in_pilot], replace(groups, counts=rest))
-        settings, setting, counts = found
+        settings, counts, labels, lengths = found
         ordered = values
-        if np.any(setting[1:] < setting[:-1]):
-            narrow = setting.astype(np.min_scalar_type(len(counts)))
-            ordered = values.take(np.argsort(narrow, kind="stable"), axis=1)
+        if np.any(labels[1:] < labels[:-1]):
+            setting = np.repeat(labels.astype(np.min_scalar_type(len(counts))), lengths)
+            ordered = values.take(np.argsort(setting, kind="stable"), axis=1)
         piloted = np.diff(np.floor(share * np.cumsum(counts)), prepend=0).astype(int)
         # A rarely used setting may be the only one that sees some part of the state.
         piloted = np.maximum(piloted, np.minimum(counts // 3, 20 * parameters // len(counts)))
         sizes = np.column_stack([piloted, counts - piloted]).ravel()
         used = np.flatnonzero(sizes)
         halves = _summarise(ordered, settings[:, used // 2], sizes[used])
-        groups = _summarise(ordered, settings, counts)
-        return cls(values, groups, setting, halves[used % 2 == 0], halves[used % 2 == 1])
+        groups = _merged(halves, used // 2)
+        return cls(values, groups, (labels, lengths), halves[used % 2 == 0], halves[used % 2 == 1])
 
     def by_shot(self, by_group: Array) -> Array:
         """Spread an array whose last axis runs over `groups` out over the shots."""
-        return by_group if self.setting is None else by_group.take(self.setting, axis=-1)
+        if self.runs is None:
+            return by_group
+        return np.repeat(by_group.take(self.runs[0], axis=-1), self.runs[1], axis=-1)
+
+    def group_of(self, shot: int) -> int:
+        """Return the index in `groups` of one shot."""
+        if self.runs is None:
+            return shot
+        return int(self.runs[0][np.searchsorted(np.cumsum(self.runs[1]), shot, side="right")])
 
 
-def _find_settings(phases: Array) -> tuple[Array, Array, Array] | None:
-    """Return the distinct settings, each shot's index and their counts; None if few repeat."""
+def _find_settings(phases: Array) -> tuple[Array, Array, Array, Array] | None:
+    """Return the distinct settings, their counts and the runs; None if few settings repeat."""
     shots = phases.shape[1]
     changed = np.any(phases[:, 1:] != phases[:, :-1], axis=0)
     if np.count_nonzero(changed) * _MIN_SHOTS_PER_SETTING > shots > _PROBE:
@@ -130,7 +139,7 @@ def _find_settings(phases: Array) -> tuple[Array, Array, Array] | None:
         return None
     settings = np.empty((len(phases), len(counts)))
     settings[:, labels] = heads
-    return settings, np.repeat(labels, lengths), counts
+    return settings, counts, labels, lengths
 
 
 def _label(settings: Array) -> Array:
@@ -150,6 +159,19 @@ def _summarise(ordered: Array, phases: Array, counts: Array) -> Groups:
     centred -= ordered
     scatter = np.empty((len(ordered), *means.shape))
     for first, second in zip(*np.triu_indices(len(ordered)), strict=True):
-        products = np.add.reduceat(centred[first] * centred[second], starts)
+        # With one mode the array is not needed again, and a long record saves a copy.
+        out = centred[0] if len(ordered) == 1 else None
+        products = np.add.reduceat(np.multiply(centred[first], centred[second], out=out), starts)
         scatter[first, second] = scatter[second, first] = products
     return Groups(phases, np.cos(phases), np.sin(phases), counts.astype(float), means, scatter)
+
+
+def _merged(parts: Groups, labels: Array) -> Groups:
+    """Return the groups that `parts` with equal, ascending `labels` make together."""
+    starts = np.flatnonzero(np.diff(labels, prepend=-1))
+    counts = np.add.reduceat(parts.counts, starts)
+    means = np.add.reduceat(parts.means * parts.counts, starts, axis=1) / counts
+    gaps = parts.means - means[:, labels]
+    between = parts.counts * gaps[:, None] * gaps
+    scatter = np.add.reduceat(between + (0 if parts.scatter is None else parts.scatter), starts, 2)
+    return replace(parts[starts], counts=counts, means=means, scatter=scatter)

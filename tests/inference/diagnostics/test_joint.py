@@ -92,6 +92,8 @@ def test_correlation_is_reported_with_its_size():
 def test_clipping_is_told_from_rounding():
     rounded = np.round(noise(200_000) * 8) / 8
     assert findings(rounded) == {}
+    coarse = (np.round(noise(2000, seed=seed) * 3) for seed in range(30))
+    assert not any("clipping" in findings(shots) for shots in coarse)
     rounded[:, 1] = np.minimum(rounded[:, 1], 3.5)
     count = np.count_nonzero(rounded[:, 1] == 3.5)
     assert re.search(
