@@ -1,4 +1,4 @@
-"""Copies, tightness, coverage and plans of the certified rule: `python -m benchmarks.certificates`."""
+"""Copies, tightness, coverage and plans: `python -m benchmarks.certificates`."""
 
 import itertools
 import math

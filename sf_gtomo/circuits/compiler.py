@@ -30,7 +30,8 @@ def compile_round(
         lab: Adds a model of this lab's losses and noise. A real table has its own, so omit it.
     """
     n, lab = setting.modes, lab or Lab()
-    width, gates = 2 * n, []
+    width = 2 * n
+    gates: list[Gate] = []
     if source is not None:
         copies = [source, source.transposed()] if setting.scheme == "transpose" else [source]
         for index, copy in enumerate(copies):

@@ -24,7 +24,7 @@ _ALWAYS_DRAWN = 1000
 
 @dataclass(frozen=True, eq=False)
 class SimulatedRound:
-    """The `moments` of a round's shots at hbar = 2, the `first_shots` of them, and how they came."""
+    """A round's `moments` at hbar = 2, its `first_shots`, and how the others were drawn."""
 
     moments: Moments
     first_shots: Array

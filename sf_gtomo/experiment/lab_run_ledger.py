@@ -125,7 +125,9 @@ def _from_version_1(data: Mapping[str, Any]) -> Ledger:
         shown=opened["shown"] if opened else True,
         pieces=tuple(
             Piece(
-                *(check_count(key, each[key]) for key in ("record", "round", "shots")),
+                check_count("record", each["record"]),
+                check_count("round", each["round"]),
+                check_count("shots", each["shots"]),
                 tuple(each["vacuum_variance"]),
                 each["description"],
             )

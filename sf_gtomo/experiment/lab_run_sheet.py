@@ -106,10 +106,8 @@ def _table(number: int, request: Request, shots: int, gates: Sequence[Gate]) -> 
         if gate.name == "MeasureHomodyne"
         for mode in gate.modes
     ]
-    heads = ("mode", "angle", "column", "name")
-    sections.append(
-        _section("Homodyne detectors, and their columns in the record", heads, detectors)
-    )
+    title = "Homodyne detectors, and their columns in the record"
+    sections.append(_section(title, ("mode", "angle", "column", "name"), detectors))
     return "\n\n".join([*sections, _CONVENTIONS])
 
 

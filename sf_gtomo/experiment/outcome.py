@@ -57,7 +57,7 @@ def result_of_run(
 
 
 def finding_warnings(findings: Sequence[Finding], ignored: bool) -> list[str]:
-    """Return the messages of `findings`, and a last one that says what became of the certificate."""
+    """Return the messages of `findings`, and then what became of the certificate."""
     if not findings:
         return []
     verdict = (

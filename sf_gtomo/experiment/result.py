@@ -94,6 +94,7 @@ class Result:
         """Return the result that `to_dict` described."""
         state, lab = GaussianState.from_dict(data["state"]), Lab(**data["lab"])
         source = data["source"] and Circuit.from_dict(data["source"])
+        modelled = lab if source else None
         epsilon, preview = data["epsilon"], data["preview"]
         if epsilon is not None:
             epsilon = check_number("epsilon", epsilon, minimum=0, maximum=1)
@@ -103,7 +104,7 @@ class Result:
             delta=check_probability("delta", data["delta"]),
             copies=check_count("copies", data["copies"]),
             warnings=tuple(data["warnings"]),
-            rounds=tuple(Round.from_dict(each, source, source and lab) for each in data["rounds"]),
+            rounds=tuple(Round.from_dict(each, source, modelled) for each in data["rounds"]),
             region=data["region"] and Region.from_dict(data["region"], state),
             findings=tuple(Finding(**finding) for finding in data["findings"]),
             lab=lab,

@@ -68,15 +68,16 @@ class DeviceSampler:
     def take(self, request: Request, advance: Advance) -> Taken:
         """Take the round of `request`."""
         done, setting = Round(request, source=self._source, lab=self._lab), request.setting
-        readout, parts, first_shots = setting.readout(self._lab), [], np.empty(0)
+        readout, first_shots = setting.readout(self._lab), np.empty(0)
+        total: list[Moments] = []
         for samples in checked_samples(self._device, done.program, request.shots, len(readout)):
             if request.stage == "certify":
                 self._monitor.add(samples)
-            if not parts:
+            if not total:
                 first_shots = samples[:1000].copy()
-            parts = [sum(parts, Moments.of(samples))]
+            total = [sum(total, Moments.of(samples))]
             advance(len(samples))
-        moments = parts[0].transformed(readout)
+        moments = total[0].transformed(readout)
         findings = uncertainty_findings(moments, setting.model(self._lab), ROUND_LEVEL)
         return Taken(done, Batch(request, moments), first_shots, tuple(findings))
 

@@ -65,7 +65,7 @@ def squeezing_db(S: Array, nu: Array) -> float:
 
 def square_factor(factor: Array) -> Array:
     """Return the lower triangular L with L L^T = F F^T, for F with at least as many columns."""
-    return np.linalg.qr(factor.T, mode="r").T
+    return np.transpose(np.linalg.qr(factor.T, mode="r"))
 
 
 def williamson(factor: Array) -> tuple[Array, Array]:

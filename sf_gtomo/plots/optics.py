@@ -17,7 +17,7 @@ _SPLITTER_PITCH = 0.55
 
 
 def circuit(round: Round, *, ax: Any = None) -> Any:
-    """Draw the signal and ancilla rails of `round`, with squeezers, beam splitters and detectors."""
+    """Draw `round`'s signal and ancilla rails, squeezers, beam splitters and detectors."""
     setting, lab = round.setting, round.lab or Lab()
     n, transposed = setting.modes, setting.scheme == "transpose"
     if n > MOST_MODES_DRAWN:

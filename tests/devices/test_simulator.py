@@ -1,5 +1,4 @@
 import numpy as np
-import pytest
 import strawberryfields as sf
 from scipy import stats
 from strawberryfields import ops

@@ -4,8 +4,9 @@ import pytest
 import sf_gtomo as gt
 from sf_gtomo.inference.moments import Moments
 from sf_gtomo.protocols.goal import Goal
-from sf_gtomo.protocols.messages import Batch
-from sf_gtomo.protocols.paper import unsqueezing_rounds
+from sf_gtomo.protocols.messages import Batch, Request
+from sf_gtomo.protocols.paper import _chi, _zeta, unsqueezing_rounds
+from sf_gtomo.protocols.setting import Setting
 from sf_gtomo.protocols.steps import next_step
 
 CHI = np.sqrt(2) + np.sqrt(2 * np.log(2 / 0.05))
@@ -48,14 +49,15 @@ def test_estimator_is_the_papers(protocol, gain, noise):
 def test_concentration_event_fails_less_often_than_delta(dimension):
     """The paper's union bound gives only 1.5 delta, but the event is pivotal."""
     shots, delta = 500, 0.9
-    ratio = (np.sqrt(dimension) + np.sqrt(2 * np.log(2 / delta))) / np.sqrt(shots)
+    request = Request(Setting.plain(dimension // 2, "signal"), shots, "certify", delta)
+    zeta, radius = _zeta(request), _chi(dimension // 2, delta) / np.sqrt(shots)
     samples = np.random.default_rng(0).normal(size=(1000, shots, dimension))
     centred = samples - samples.mean(axis=1, keepdims=True)
     errors = np.abs(np.linalg.eigvalsh(centred.transpose(0, 2, 1) @ centred / shots) - 1).max(
         axis=1
     )
     lengths = np.linalg.norm(samples.mean(axis=1), axis=1)
-    assert np.mean((errors > 2 * ratio + 2 * ratio**2) | (lengths > ratio)) < delta / 10
+    assert np.mean((errors > zeta) | (lengths > radius)) < delta / 10
 
 
 def test_heterodyne_without_a_bound_measures_one():
