@@ -62,6 +62,8 @@ def coverage(runs, rng):
     header("Record", "Asymptotic epsilon", "Missed", "Region missed", "Finite-sample epsilon",
            "Missed", "Region missed")  # fmt: skip
     cases = {
+        "Thermal, 20 random phases": (squeezed(0, nu=10), random_phases(20), 1),
+        "Thermal, 100 random phases": (squeezed(0, nu=10), random_phases(100), 1),
         "Vacuum, 4 phases x 50": (squeezed(0), stepped(4, 50), 1),
         "Thermal, 300 random phases": (squeezed(0, nu=2), random_phases(300), 1),
         "6 dB, 100 phases x 20": (squeezed(6, means=(3, 1)), stepped(100, 20), 1),

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,6 +18,13 @@ from sf_gtomo.protocols.setting import Setting
 
 # Passive optics cannot add noise without some loss, so a lossless noisy detector leaks this much.
 _SMALLEST_LEAK = 1e-9
+
+
+def as_modelled(lab: Lab) -> Lab:
+    """Return the lab that a compiled round models exactly, which the estimator must assume too."""
+    if lab.electronic_noise == 0:
+        return lab
+    return replace(lab, efficiency=min(lab.efficiency, 1 - _SMALLEST_LEAK))
 
 
 def compile_round(
@@ -29,7 +37,7 @@ def compile_round(
             signal on modes 0 to n - 1 (and for "transpose" the transposed state on the next n).
         lab: Adds a model of this lab's losses and noise. A real table has its own, so omit it.
     """
-    n, lab = setting.modes, lab or Lab()
+    n, lab = setting.modes, as_modelled(lab or Lab())
     width = 2 * n
     gates: list[Gate] = []
     if source is not None:
@@ -76,7 +84,7 @@ def _detector_model(detectors: int, lab: Lab, spare_mode: int) -> Iterator[Gate]
             yield from (Gate("LossChannel", (lab.efficiency,), (m,)) for m in range(detectors))
         return
     # ThermalLossChannel would do this, but on the stock backend it heats every mode.
-    leak = max(1 - lab.efficiency, _SMALLEST_LEAK)
+    leak = 1 - lab.efficiency
     for mode in range(detectors):
         yield Gate("Thermal", (lab.electronic_noise / leak / 2,), (spare_mode,))
         yield Gate("BSgate", (math.asin(math.sqrt(leak)), 0), (mode, spare_mode))

@@ -38,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
     """Run the command."""
     from sf_gtomo.distance import bounds
     from sf_gtomo.distance.fidelity import fidelity
-    from sf_gtomo.distance.trace import outward, trace_distance
+    from sf_gtomo.distance.printing import outward
+    from sf_gtomo.distance.trace import trace_distance
 
     a, b = read_state(args.a), read_state(args.b)
     if a.num_modes != b.num_modes:

@@ -49,7 +49,8 @@ def _asked_intervals(result: Result, args: argparse.Namespace) -> dict[str, Inte
 def _print(
     result: Result, asked: dict[str, Interval], true_distance: Distance | None, as_json: bool
 ) -> None:
-    from sf_gtomo.experiment.summary import published_figures, rounded_up, summarise
+    from sf_gtomo.distance.printing import outward, rounded_up
+    from sf_gtomo.experiment.summary import published_figures, summarise
 
     if as_json:
         figures = {**published_figures(result), **asked}
@@ -63,6 +64,6 @@ def _print(
     if true_distance is not None:
         shown = rounded_up(true_distance.upper)
         if true_distance.lower < 0.99 * true_distance.upper:
-            shown = f"{true_distance.lower:.3g} to {shown}"
+            shown = f"{outward(true_distance.lower, up=False, digits=3)} to {shown}"
         rows.insert(0, ("true distance", f"{shown} ({true_distance.method})"))
     print(summarise(result, rows))

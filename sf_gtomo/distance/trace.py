@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import decimal
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -11,6 +10,7 @@ from sf_gtomo.distance.fidelity import fidelity_bracket
 from sf_gtomo.distance.fock import fock_bracket
 from sf_gtomo.distance.pair import Pair, rounding_distance
 from sf_gtomo.distance.phase_space import phase_space_bracket
+from sf_gtomo.distance.printing import outward
 from sf_gtomo.distance.pure import impurity, pure_bracket
 from sf_gtomo.gaussian.checks import check_number, check_probability
 from sf_gtomo.gaussian.state import GaussianState
@@ -40,12 +40,6 @@ class Distance:
     def __str__(self) -> str:
         lower, upper = outward(self.lower, up=False), outward(self.upper, up=True)
         return f"{lower} <= D <= {upper} ({self.method})"
-
-
-def outward(value: float, *, up: bool) -> str:
-    """Format one end of a bracket to seven digits, rounded so that the bracket still holds."""
-    context = decimal.Context(7, decimal.ROUND_CEILING if up else decimal.ROUND_FLOOR)
-    return f"{float(context.create_decimal(repr(float(value)))):.7g}"
 
 
 def trace_distance(

@@ -20,7 +20,7 @@ from sf_gtomo.experiment.fit_heterodyne import analyse_heterodyne
 from sf_gtomo.experiment.fit_homodyne import analyse_homodyne
 from sf_gtomo.experiment.outcome import finding_warnings
 from sf_gtomo.experiment.result import Result
-from sf_gtomo.gaussian.checks import check_choice, check_probability
+from sf_gtomo.gaussian.checks import check_choice, check_delta
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
@@ -84,7 +84,7 @@ def fit(
     (6, True, 'finite-sample')
     """
     check_units_given(vacuum_variance, vacuum)
-    delta = check_probability("delta", delta)
+    delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
     if not isinstance(options, ReadOptions | None):
         raise ValueError(f"options must be a ReadOptions, got {options!r}")

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.experiment.fit_analysis import Analysis
-from sf_gtomo.experiment.summary import rounded_up
 from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
 from sf_gtomo.inference.diagnostics.homodyne import free_fit, scan_findings
 from sf_gtomo.inference.homodyne.certificate import (
@@ -47,22 +47,27 @@ def analyse_homodyne(
         delta,
         exact_units=errors.exact,
     )
+    asked = guarantee
     if guarantee == "auto":
         guarantee = "finite-sample" if proved.region.kappa <= _PROOF_IS_CHEAP else "asymptotic"
     certificate, warnings, details = widened(proved, noise, errors), [], {}
     if guarantee == "asymptotic":
-        details["finite_sample"] = {"epsilon": certificate.epsilon}
-        warnings.append(
-            "epsilon and the intervals are asymptotic: their coverage is measured, not proved. The "
-            f"finite-sample bound for these shots is {rounded_up(certificate.epsilon)}; ask for it "
-            'with guarantee="finite-sample" (--guarantee finite-sample).'
-        )
         approximate = asymptotic_certificate(
             scan.groups, state, noise, errors.offset, delta, exact_units=errors.exact
         )
-        certificate = widened(approximate, noise, errors)
+        # With a variance unknown to its own size, the large-sample region misses far too often.
+        if approximate.region.kappa >= 1:
+            guarantee = "finite-sample"
+        else:
+            details["finite_sample"] = {"epsilon": certificate.epsilon}
+            warnings.append(
+                "epsilon and the intervals are asymptotic: their coverage is measured, not proved. "
+                f"The finite-sample bound for these shots is {rounded_up(certificate.epsilon)}; "
+                'ask for it with guarantee="finite-sample" (--guarantee finite-sample).'
+            )
+            certificate = widened(approximate, noise, errors)
     if certificate.epsilon == 1:
-        warnings = [_why_uncertified(scan, guarantee)]
+        warnings.append(_why_uncertified(scan, asked))
 
     free = free_fit(scan, fit, noise)
     cells = [PhaseCells.of(scan, mode) for mode in range(record.columns)]

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import math
 import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.gaussian.symplectic import Array
 
 if TYPE_CHECKING:
@@ -74,19 +74,11 @@ def aligned(rows: Iterable[Row]) -> str:
     return "\n".join(lines)
 
 
-def rounded_up(value: float) -> str:
-    """Return `value` to three digits, never below it: a printed bound must hold too."""
-    text = f"{value:.3g}"
-    if float(text) < value:
-        text = f"{float(text) + 10 ** (math.floor(math.log10(value)) - 2):.3g}"
-    return text
-
-
 def _guarantee(result: Result) -> str:
     if result.epsilon is None:
         return "withheld (see the warnings)"
     if result.epsilon >= 1:
-        return "1 (these shots certify nothing)"
+        return f"1 (these shots certify nothing; intervals are {result.guarantee})"
     overridden = ", failed diagnostics overridden" if result.overridden else ""
     return f"{rounded_up(result.epsilon)} in trace distance ({result.guarantee}{overridden})"
 

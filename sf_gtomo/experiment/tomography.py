@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from tqdm import tqdm
 
+from sf_gtomo.circuits.compiler import as_modelled
 from sf_gtomo.circuits.source import source_circuit
 from sf_gtomo.devices.device import Device
 from sf_gtomo.devices.simulator import Simulator
@@ -88,6 +90,7 @@ def tomography(
         max_copies=max_copies,
         default_ceiling=MOST_COPIES if free_shots else DEFAULT_MAX_COPIES,
     )
+    goal = replace(goal, lab=as_modelled(goal.lab))
     sampler = (
         SimulatorSampler(simulator, circuit, goal.lab)
         if simulator

@@ -32,6 +32,11 @@ def check_probability(name: str, value: Any) -> float:
     return float(value)
 
 
+def check_delta(value: Any) -> float:
+    """Return a failure probability whose tail quantiles float64 can still compute."""
+    return check_number("delta", check_probability("delta", value), minimum=1e-100)
+
+
 def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
     """Return `value` as an int of at least `minimum`. Whole floats such as 1e6 are accepted."""
     if not (_is_real(value) and value == int(value) and value >= minimum):

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from sf_gtomo.distance.printing import outward
 from sf_gtomo.gaussian.checks import check_modes
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, omega
@@ -27,10 +28,14 @@ class Interval(NamedTuple):
         if np.ndim(self.value):
             return repr(self)
         width = self.upper - self.lower
-        if not 0 < width < 1e6 or abs(self.value) > 1e7:
-            return f"{self.value:.6g} [{self.lower:.6g}, {self.upper:.6g}]"
+        size = max(abs(self.lower), abs(self.upper))
+        if not (1e-9 < width < 1e6 and size < 1e7):
+            digits = min(3 + round(math.log10(size / width)), 15) if 0 < width < math.inf else 7
+            lower_text = outward(self.lower, up=False, digits=digits)
+            upper_text = outward(self.upper, up=True, digits=digits)
+            return f"{self.value:.{digits}g} [{lower_text}, {upper_text}]"
         # Three digits of the width, rounded outwards so that the printed interval holds too.
-        digits = min(max(2 - math.floor(math.log10(width)), 0), 12)
+        digits = max(2 - math.floor(math.log10(width)), 0)
         lower = math.floor(self.lower * 10**digits) / 10**digits
         upper = math.ceil(self.upper * 10**digits) / 10**digits
         return f"{self.value:z.{digits}f} [{lower:z.{digits}f}, {upper:z.{digits}f}]"
@@ -71,8 +76,11 @@ class Intervals:
         S, cov, lower, upper = self._state.symplectic, self._state.cov, *self._bounds
         centre = cov + S @ (lower + upper) @ S.T / 2
         radii = np.sqrt(np.abs(np.diagonal(S @ (upper - lower) @ S.T)) / 2)
-        reach = np.outer(radii, radii)
-        return Interval(cov, np.minimum(centre - reach, cov), np.maximum(centre + reach, cov))
+        reach = np.outer(radii, radii) * (1 + 1e-12)
+        least, most = centre - reach, centre + reach
+        # In a nearly unbounded region that difference is all rounding, so take the floor itself.
+        np.fill_diagonal(least, np.maximum(np.diagonal(cov + S @ lower @ S.T), 0))
+        return Interval(cov, np.minimum(least, cov), np.maximum(most, cov))
 
     @property
     def squeezing_db(self) -> Interval:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.experiment.result import Result
-from sf_gtomo.experiment.summary import rounded_up
 from sf_gtomo.plots.canvas import pyplot
 from sf_gtomo.plots.costs import squeezing_by_round
 from sf_gtomo.plots.optics import circuit

@@ -6,7 +6,13 @@ from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from sf_gtomo.gaussian.checks import check_choice, check_count, check_number, check_probability
+from sf_gtomo.gaussian.checks import (
+    check_choice,
+    check_count,
+    check_delta,
+    check_number,
+    check_probability,
+)
 from sf_gtomo.inference.estimate import check_enough_shots
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.setting import SCHEMES, Setting
@@ -17,7 +23,6 @@ DEFAULT_EPSILON = 0.1
 DEFAULT_MAX_COPIES = 10**9
 MOST_COPIES = 10**13
 """Beyond this, float64 no longer resolves the fluctuations of a sample covariance."""
-SMALLEST_DELTA = 1e-200
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,10 +51,9 @@ class Goal:
             raise ValueError(f"lab must be a gt.Lab, got {self.lab!r}")
         checked: dict[str, Any] = {
             "modes": check_count("modes", self.modes),
-            "delta": check_probability("delta", self.delta),
+            "delta": check_delta(self.delta),
             "max_copies": check_count("max_copies", self.max_copies),
         }
-        check_number("delta", self.delta, minimum=SMALLEST_DELTA)
         if self.squeezing_db is not None:
             bound = check_number("squeezing_db", self.squeezing_db, minimum=0, maximum=3000)
             checked["squeezing_db"] = bound

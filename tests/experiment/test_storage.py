@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
-from sf_gtomo.experiment.summary import rounded_up
+from sf_gtomo.distance.printing import rounded_up
 
 STORED = Path(__file__).parents[1] / "data" / "result-1.json"
 

@@ -117,3 +117,9 @@ def test_an_absurd_run_says_so_before_its_first_shot(options):
 def test_impossible_labs_are_refused(options):
     with pytest.raises(ValueError, match=next(iter(options))):
         gt.Lab(**options)
+
+
+def test_the_model_of_electronic_noise_does_not_bias_a_bright_state():
+    truth = gt.GaussianState([1e9, 0], np.eye(2))
+    result = gt.tomography(truth, lab=gt.Lab(electronic_noise=0.01), seed=0)
+    assert gt.trace_distance(truth, result.state).upper < result.epsilon <= 0.1

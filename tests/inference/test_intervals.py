@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,29 @@ def test_entanglement_is_certified_only_where_it_exists():
 
 def test_printing_rounds_outwards():
     assert str(Interval(1.0, 0.87659, 1.12341)) == "1.000 [0.876, 1.124]"
+
+
+@pytest.mark.parametrize("centre", [1.000007e10, 38103946.7, 3e-11])
+def test_printing_rounds_outwards_at_any_size(centre):
+    lower, upper = centre * (1 - 1e-6), centre * (1 + 1e-6)
+    printed = json.loads(str(Interval(centre, lower, upper)).partition(" ")[2])
+    assert centre * (1 - 2e-6) < printed[0] <= lower
+    assert upper <= printed[1] < centre * (1 + 2e-6)
+
+
+def test_covariance_intervals_hold_when_the_thresholds_are_infinite():
+    truth = gt.random_state(4, squeezing_db=3, seed=0)
+    for seed in range(5):
+        _, lower, upper = gt.tomography(truth, shots=20, delta=1e-9, seed=seed).intervals.cov
+        assert np.all((lower <= truth.cov) & (truth.cov <= upper))
+
+
+@pytest.mark.parametrize("shots", [20, 150])
+def test_short_homodyne_records_do_not_claim_more_than_they_know(shots):
+    rng, misses = np.random.default_rng(0), 0
+    for _ in range(40):
+        samples, phases = rng.normal(0, 10**0.5, shots), rng.uniform(0, np.pi, shots)
+        figures = gt.fit(samples, 1, phases, ignore_diagnostics=True).intervals
+        pairs = (figures.squeezing_db, -10), (figures.purity, 0.1), (figures.cov, 10 * np.eye(2))
+        misses += not all(np.all((i.lower <= x) & (x <= i.upper)) for i, x in pairs)
+    assert misses <= 2

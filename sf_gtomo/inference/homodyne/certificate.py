@@ -26,6 +26,8 @@ from sf_gtomo.inference.region import Region
 _MEAN_SHARE = 0.05
 # The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
 _ROUNDNESS = 0.7
+# Errors are far from Gaussian when one shot has a larger share than this in some variance.
+_LARGEST_LEVERAGE = 0.025
 _MOST_GROUPS_SEARCHED = 4096
 _PROJECTIONS = 12
 _UNBOUNDED = 1e30
@@ -98,6 +100,8 @@ def asymptotic_certificate(
     if weights is None:
         return _uninformative(state)
     solution = Solution.of(groups, frame, state.means, identity, weights, offset_errors)
+    if solution.leverage > _LARGEST_LEVERAGE:
+        return _uninformative(state)
     axes, variances = _ellipsoid_shape(weights)
     axes *= gaussian_radius(variances, delta)
     change = space.vector(solution.covariance - identity)

@@ -171,3 +171,12 @@ def test_a_scan_that_barely_sees_the_state_certifies_nothing(state, phases, caus
     result = gt.fit(homodyne(state, phases, np.random.default_rng(0)), 1, phases)
     assert result.epsilon == 1
     assert cause in result.warnings[0]
+
+
+def test_a_variance_seen_by_a_handful_of_shots_gets_no_asymptotic_certificate():
+    state, rng = squeezed(0, nu=5), np.random.default_rng(1)
+    phases = np.repeat([0, np.pi / 2, np.pi / 4], [2000, 2000, 25])[:, None]
+    for _ in range(20):
+        result = gt.fit(homodyne(state, phases, rng), 1, phases, ignore_diagnostics=True)
+        assert result.guarantee == "finite-sample"
+        assert holds(result.region, state)
