@@ -18,16 +18,19 @@ def files(folder):
     rng = np.random.default_rng(0)
     shots = rng.standard_normal((10**7, 2)) * [1.0, 1.5]
     phases = np.repeat(np.linspace(0, np.pi, 100, endpoint=False), 10**5)
+    sweep = np.linspace(0, np.pi, 10**7)
     tables = {
         "heterodyne": {"I": shots[:, 0], "Q": shots[:, 1]},
-        "homodyne": {"phase_rad": phases, "x": scan(rng, phases)},
+        "homodyne, 100 phases": {"phase_rad": phases, "x": scan(rng, phases)},
+        "homodyne, a phase a row": {"phase_rad": sweep, "x": scan(rng, sweep)},
     }
-    for measurement, columns in tables.items():
+    for name, columns in tables.items():
+        measurement = name.partition(",")[0]
         path = folder / f"{measurement}.csv"
         pl.DataFrame(columns).write_csv(path)
         ours = seconds(lambda p=path, m=measurement: gt.fit(p, measurement=m, vacuum_variance=1), 3)
         floor = seconds(lambda p=path: pl.read_csv(p), 3)
-        yield Row(f"`fit` of a {measurement} CSV, 1e7 rows / Polars loading it", ours / floor, 3)
+        yield Row(f"`fit` of a CSV of 1e7 rows ({name}) / Polars loading it", ours / floor, 3)
 
     pl.DataFrame(tables["heterodyne"])[: 10**6].write_csv(folder / "short.csv")
     np.save(folder / "short.npy", shots[: 10**6])

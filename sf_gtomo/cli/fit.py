@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import argparse
-from fractions import Fraction
 
 from sf_gtomo.cli.options import add_result_arguments
 from sf_gtomo.cli.output import emit_result
-from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
+from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     units.add_argument(
         "--vacuum-variance",
-        type=_numbers,
+        type=number_list,
         metavar="X",
         help="shot-noise variance of one real column, without electronic noise (1, 1/2, volts "
         "squared...); or X,Y,... for each column",
@@ -37,7 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     units.add_argument(
         "--electronic-noise",
-        type=_numbers,
+        type=number_list,
         default=0.0,
         metavar="X",
         help="in place of --dark: its variance, with the shot noise's as 1",
@@ -81,12 +80,3 @@ def run(args: argparse.Namespace) -> int:
     )
     emit_result(result, args)
     return 0
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(Fraction(part) if "/" in part else part) for part in text.split(",")]
-    except (ValueError, ZeroDivisionError):
-        raise argparse.ArgumentTypeError(
-            f"expected a number like 0.5 or 1/2, got {text!r}"
-        ) from None

@@ -23,13 +23,14 @@ _ACTIONS = {
     "start": "begin a run in a new folder",
     "next": "write the next round's setting as a table, Blackbird and XIR",
     "submit": "add a record of the open round",
+    "undo": "withdraw the last record, to mend a mistake in submitting it",
     "status": "show what has been accepted and what is wanted",
     "result": "report the state and its certificate",
 }
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the five actions and their flags."""
+    """Add the actions and their flags."""
     actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
     parsers = {}
     for name, summary in _ACTIONS.items():
@@ -73,6 +74,8 @@ def run(args: argparse.Namespace) -> int:
     if args.action == "start":
         LabRun.start(args.folder, modes=args.modes, **protocol_options(args))
     lab_run = LabRun(args.folder)
+    if args.action == "undo":
+        lab_run.undo()
     if args.action == "result":
         emit_result(lab_run.result(ignore_diagnostics=args.ignore_diagnostics), args)
     else:

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sf_gtomo import __version__
+from sf_gtomo.cli.options import check_outputs
 
 _COMMANDS = {
     "run": "reconstruct the state that a Blackbird or XIR program prepares",
@@ -25,6 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     args = _parser(arguments[0] if arguments else None).parse_args(arguments)
     try:
+        check_outputs(args)
         return import_module(f"{__package__}.{args.command}").run(args)
     except BrokenPipeError:
         # The reader left, as `head` does; keep the final flush from failing too.

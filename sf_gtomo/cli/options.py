@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from sf_gtomo.protocols.lab import Lab
 
+_INPUTS = {"files", "vacuum", "dark", "program", "state", "target", "folder", "checkpoint"}
+
 
 def count(text: str) -> int:
     """Parse a whole number, which may be written as 1e6."""
@@ -112,3 +114,23 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="I,J",
         help="report the logarithmic negativity between these modes and the rest",
     )
+
+
+def check_outputs(args: argparse.Namespace) -> None:
+    """Refuse an --output or --plot that would replace a file which the command reads."""
+    values = vars(args)
+    outputs = {name: values[name] for name in ("output", "plot") if values.get(name)}
+    given = [value for name, value in values.items() if name in _INPUTS and value]
+    texts = [str(x) for value in given for x in (value if isinstance(value, list) else [value])]
+    # An input may be written FILE:COLUMNS, or be a folder of records.
+    inputs = [Path(path) for text in texts for path in (text, text.rpartition(":")[0]) if path]
+    for name, output in outputs.items():
+        target = Path(output).resolve()
+        for path in (path for path in inputs if target.exists() and path.exists()):
+            in_folder = path.resolve() in target.parents and _is_data(target)
+            if target.samefile(path) or in_folder:
+                raise ValueError(f"--{name} {output} would replace an input; choose another name")
+
+
+def _is_data(path: Path) -> bool:
+    return path.name == "run.json" or path.suffix.lower() not in (".json", ".png", ".pdf", ".svg")

@@ -38,7 +38,10 @@ def emit_result(
 def _asked_intervals(result: Result, args: argparse.Namespace) -> dict[str, Interval]:
     asked = {}
     if result.epsilon is not None and args.cut is not None:
-        asked["log_negativity_of_cut"] = result.intervals.log_negativity(args.cut)
+        try:
+            asked["log_negativity_of_cut"] = result.intervals.log_negativity(args.cut)
+        except ValueError as error:
+            raise ValueError(f"--cut: {error}") from None
     if result.epsilon is not None and args.target is not None:
         from sf_gtomo.cli.states import read_state
 

@@ -20,7 +20,7 @@ from sf_gtomo.inference.moments import Moments
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
-from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.record import Record, check_same_units, record_from_arrays
 
 Source: TypeAlias = ArrayLike | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Record
 
@@ -76,7 +76,15 @@ def calibrate(
     if vacuum_variance is not None:
         variance = _per_detector("vacuum_variance", vacuum_variance, record.columns)
         if not variance.min() > 0:
-            raise ValueError(f"vacuum_variance must be positive, got {variance.min():g}")
+            raise ValueError(
+                f"vacuum_variance must be positive, got {variance.min():g}. (A comma separates "
+                "the columns' values; the decimal mark is a point.)"
+            )
+        if len(record.units) > 1 and not np.ptp(variance):
+            raise ValueError(
+                f"The record's columns are in {' and '.join(sorted(record.units))}, so they need "
+                "a vacuum variance each."
+            )
     blanks, details = {}, {}
     findings: list[Finding] = []
     warnings: list[str] = []
@@ -85,6 +93,7 @@ def calibrate(
             continue
         try:
             blank_record = _open_blank(source, options)
+            check_same_units("it", blank_record.units, "the signal", record.units)
             moments, failed = _read_blank(blank_record, record.columns, level / 2)
         except ValueError as error:
             raise ValueError(f"In the {name} record: {error}") from None
@@ -133,7 +142,8 @@ def _per_detector(name: str, value: ArrayLike, detectors: int) -> Array:
     if array.shape not in ((), (1,), (detectors,)):
         raise ValueError(
             f"{name} must be one number, or one for each of the {detectors} real columns; got "
-            f"shape {array.shape}"
+            f"shape {array.shape}. (A comma separates the columns' values; the decimal mark is a "
+            "point.)"
         )
     return np.resize(array, detectors)
 

@@ -18,6 +18,7 @@ from sf_gtomo.experiment.lab_run_intake import Receipt, samples_of, take_in
 from sf_gtomo.experiment.lab_run_ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
 from sf_gtomo.experiment.lab_run_sheet import Sheet, write_sheet
 from sf_gtomo.experiment.lab_run_status import Status, next_action, status_of
+from sf_gtomo.experiment.lab_run_undo import without_last_record
 from sf_gtomo.experiment.outcome import result_of_run
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.experiment.round import Round
@@ -141,6 +142,16 @@ class LabRun:
             finally:
                 self._remove_unaccepted_shots()
         return receipt
+
+    def undo(self) -> None:
+        """Withdraw the last record, for instance to submit it with the right vacuum variance.
+
+        Its shots are kept in the folder `withdrawn`. If they were certifying shots, the result
+        carries a warning: discarding shots for their outcome would void the certificate.
+        """
+        with _locked(self.folder):
+            write_ledger(self.folder, without_last_record(self.folder, read_ledger(self.folder)))
+            self._remove_unaccepted_shots()
 
     def status(self) -> Status:
         """Return what has been accepted and what is wanted."""

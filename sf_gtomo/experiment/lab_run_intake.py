@@ -95,6 +95,12 @@ def samples_of(folder: Path, ledger: Ledger, index: int) -> Iterator[Array]:
     return (block / np.sqrt(piece.vacuum_variance) for block in blocks)
 
 
+def moments_of_piece(folder: Path, ledger: Ledger, index: int, request: Request) -> Moments:
+    """Return the moments of the shots y in one piece of the round `request`."""
+    moments = functools.reduce(operator.add, map(Moments.of, samples_of(folder, ledger, index)))
+    return moments.transformed(request.setting.readout(ledger.goal.lab))
+
+
 class _Rows:
     """A record's rows, handed out in any amounts."""
 
@@ -125,15 +131,14 @@ def _refuse_repeat(folder: Path, ledger: Ledger, earlier: int) -> None:
         if new.overlaps(stored(index)):
             raise ValueError(
                 f"These shots were already submitted: they repeat record {piece.record}, accepted "
-                f"for round {piece.round}. Nothing was added; `lab status` shows what is wanted."
+                f"for round {piece.round}. Nothing was added; `lab status` shows what is wanted, "
+                "and `lab undo` withdraws the last record."
             )
 
 
 def _add_last_piece(folder: Path, ledger: Ledger, request: Request, ignore: bool) -> Ledger:
     lab = ledger.goal.lab
-    blocks = samples_of(folder, ledger, len(ledger.pieces) - 1)
-    moments = functools.reduce(operator.add, map(Moments.of, blocks))
-    moments = moments.transformed(request.setting.readout(lab))
+    moments = moments_of_piece(folder, ledger, len(ledger.pieces) - 1, request)
     total = ledger.partial + moments if ledger.partial else moments
     # The piece alone shows a slip of units at once; the whole round is the sharper test.
     model = request.setting.model(lab)

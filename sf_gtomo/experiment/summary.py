@@ -34,7 +34,7 @@ def summarise(result: Result, extra: Sequence[Row] = ()) -> str:
     title += " (the paper's rule)" if result.rule == "paper" else ""
     details = [(k.replace("_", " "), v) for k, v in result.details.items() if isinstance(v, str)]
     rows = [
-        ("epsilon", _guarantee(result)),
+        ("epsilon", describe_guarantee(result)),
         ("delta", f"{result.delta:g}"),
         *extra,
         ("copies", f"{result.copies:,}"),
@@ -74,7 +74,8 @@ def aligned(rows: Iterable[Row]) -> str:
     return "\n".join(lines)
 
 
-def _guarantee(result: Result) -> str:
+def describe_guarantee(result: Result) -> str:
+    """Return epsilon with all that qualifies it."""
     if result.epsilon is None:
         return "withheld (see the warnings)"
     if result.epsilon >= 1:

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
-from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.experiment.result import Result
+from sf_gtomo.experiment.summary import describe_guarantee
 from sf_gtomo.plots.canvas import pyplot
 from sf_gtomo.plots.costs import squeezing_by_round
 from sf_gtomo.plots.optics import circuit
@@ -31,10 +31,6 @@ def overview(result: Result) -> Any:
         draw(result, ax=ax)
     if len(rows) > 1:
         circuit(result.rounds[-1], ax=rows[1].subplots())
-    verdict = "certificate withheld"
-    if result.epsilon is not None:
-        verdict = (
-            f"within {rounded_up(result.epsilon)} in trace distance, $\\delta$ = {result.delta:g}"
-        )
+    verdict = f"$\\varepsilon$: {describe_guarantee(result)}, $\\delta$ = {result.delta:g}"
     figure.suptitle(f"{result.copies:,} copies, {verdict}")
     return figure

@@ -144,6 +144,6 @@ def _look(goal: Goal, looks: Sequence[Batch], left: int) -> Request | Conclusion
     warning = (
         f"The ceiling of {goal.max_copies:,} copies ended the run before it reached epsilon = "
         f"{goal.epsilon:g}. The larger epsilon reported is valid. `plan` shows what the target "
-        "costs with each protocol; max_copies (--max-copies) raises the ceiling."
-    )
+        "costs with each protocol."
+    ) + goal.ceiling_advice
     return Conclusion(best.region, best.epsilon, (warning,))

@@ -81,14 +81,19 @@ class Goal:
         """The ceiling on copies, counted in shots."""
         return self.max_copies // self.first_setting.copies_per_shot
 
+    @property
+    def ceiling_advice(self) -> str:
+        """A sentence on raising the ceiling, if that is possible."""
+        return " max_copies (--max-copies) raises the ceiling." * (self.max_copies < MOST_COPIES)
+
     def check_affordable(self, shots: float) -> None:
         """Refuse, before they are taken, a number of shots that is over the ceiling."""
         if shots > self.max_shots:
             copies = shots * self.first_setting.copies_per_shot
             raise ValueError(
                 f"this run would need at least {copies:.3g} copies, over the ceiling of "
-                f"{self.max_copies:.3g}. Ask for less, try another protocol or rule (`plan` "
-                "compares them), or raise max_copies (--max-copies)."
+                f"{self.max_copies:.3g}. Ask for less, or try another protocol or rule (`plan` "
+                "compares them)." + self.ceiling_advice
             )
 
     def to_dict(self) -> dict[str, Any]:

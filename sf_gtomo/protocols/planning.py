@@ -66,6 +66,8 @@ class Plan:
         for name in PROTOCOLS:
             cells = "".join(f"{_count(self.costs[name, rule]):>16}" for rule in RULES)
             lines.append(f"  {name:<12}{cells}" + "   cheapest" * (name == self.cheapest))
+        if None in self.costs.values():
+            lines.append("  -: that rule gives no guarantee for this lab or this squeezing")
         return "\n".join(lines)
 
 

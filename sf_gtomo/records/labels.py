@@ -29,6 +29,10 @@ _COUNTER_WORDS = {"time", "times", "timestamp", "t", "index", "idx", "shot", "un
 _COUNTER_WORDS |= {"row", "id"}
 _FILLER_WORDS = {"s", "ms", "us", "μs", "ns", "sec", "number", "no", "stamp", "lo", "in", "v", "mv"}
 _CALIBRATION = re.compile(r"\b(vac|vacuum|dark|shot ?noise|electronic|calibration|blocked)\b")
+# A bare letter after an underscore is more often a mode, as in phi_s or x_V.
+_INSTRUMENT_UNIT = re.compile(
+    r"(?:[(\[/]|_(?=\w\w)|\bin )\s*([mun]?)([Vv](?:olts?)?|(?<=[mun])A|(?<!/)s(?:ec)?)\s*[)\]]?\s*$"
+)
 _GROUP_WORDS = {"mode", "channel", "detector", "quadrature", "kind", "type", "basis", "state"}
 
 
@@ -106,6 +110,12 @@ def plain(text: str) -> str:
     """The text with look-alike degree and minus signs made one, and accents removed."""
     text = re.sub("[º˚]", "°", re.sub("[\u2212\u2013]", "-", text))
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
+def instrument_unit(text: str) -> str | None:
+    """The unit of voltage, current or time that a name ends in, as in "X (mV)" or "piezo/V"."""
+    match = _INSTRUMENT_UNIT.search(plain(text).replace("\N{GREEK SMALL LETTER MU}", "u"))
+    return None if match is None else match[1].lower() + match[2][0].replace("v", "V")
 
 
 def read_label(text: str) -> Label:

@@ -14,15 +14,25 @@ from sf_gtomo.records.phases import guess_unit, outline, split_placeholders
 _UNIT_NAMES = {"rad": "radians", "deg": "degrees", "pi": "multiples of pi", "turn": "turns"}
 # So few phases are a list of settings, which need not make a scan on their own.
 _FEW = 8
+CONVERT_TO_PHASES = (
+    "Turn a time or a piezo voltage into phases with your scan's calibration, and save those as "
+    "a column named 'phase (deg)'."
+)
 
 
 @dataclass(frozen=True)
 class PhaseSource:
-    """A phase column or a fixed phase: where it is, its outline, and the unit the file states."""
+    """A phase column or a fixed phase: where it is, its outline, and the unit the file states.
+
+    `named` is False for a column that nothing calls a phase, and `other_unit` is a stated unit
+    that is no angle.
+    """
 
     place: str
     distinct: Array
     stated: str | None
+    named: bool = True
+    other_unit: str | None = None
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,12 @@ def unit_in_remarks(remarks: Sequence[str]) -> str | None:
 
 def settle_units(sources: Sequence[PhaseSource], given: str | None) -> list[PhaseReading]:
     """The reading of each source. Those of one stated unit, or of none, are judged together."""
+    for source in sources:
+        if source.other_unit and not given:
+            raise ValueError(
+                f"The values in {source.place} are in {source.other_unit}, which is no angle. "
+                f"{CONVERT_TO_PHASES} If they are phases already, pass --phase-unit."
+            )
     readings = {}
     for unit in {given or source.stated for source in sources}:
         group = {i: s for i, s in enumerate(sources) if (given or s.stated) == unit}
@@ -93,5 +109,11 @@ def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
         raise ValueError(
             f"The phases in {place} run from {real[0]:g} to {real[-1]:g}, which does not tell "
             "degrees from radians. Pass --phase-unit deg or --phase-unit rad (or pi, or turn)."
+        )
+    if not any(source.named for source in group) and not guess_unit(real, strict=True):
+        raise ValueError(
+            f"The values in {group[0].place} run from {real[0]:g} to {real[-1]:g}, which may be "
+            "radians, but also seconds or volts. If they are phases, pass --phase-unit rad. "
+            + CONVERT_TO_PHASES
         )
     return unit

@@ -51,13 +51,16 @@ def split_placeholders(distinct: Array, unit: str | None) -> tuple[Array, Array]
     return real, np.setdiff1d(distinct, real)
 
 
-def guess_unit(distinct: Array) -> str | None:
-    """The unit, "rad" or "deg", in which sorted distinct phases make an ordinary scan, if any."""
+def guess_unit(distinct: Array, *, strict: bool = False) -> str | None:
+    """The unit, "rad" or "deg", in which sorted distinct phases make an ordinary scan, if any.
+
+    With `strict`, a range that merely fits within a turn is not enough.
+    """
     if len(distinct) == 0 or not np.abs(distinct).max() <= 720:
         return None
     if not distinct.any():
         return "rad"
-    if unit := _regular_unit(distinct):
+    if (unit := _regular_unit(distinct)) or strict:
         return unit
     # Up to 2 they may be multiples of pi, and a round extent is that of seconds or volts.
     extents = _extents(distinct)

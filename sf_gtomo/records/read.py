@@ -6,11 +6,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sf_gtomo.records.labels import read_label
+from sf_gtomo.records.labels import instrument_unit, read_label
 from sf_gtomo.records.layout import Layout, find_layout
 from sf_gtomo.records.named_angles import Angle, angle_in_remark, angles_in
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.phase_units import PhaseReading, PhaseSource, settle_units, unit_in_remarks
+from sf_gtomo.records.phase_units import (
+    CONVERT_TO_PHASES,
+    PhaseReading,
+    PhaseSource,
+    settle_units,
+    unit_in_remarks,
+)
 from sf_gtomo.records.phases import outline
 from sf_gtomo.records.record import Chunk, Part, Record, check_measurement, real_columns
 from sf_gtomo.records.sources import PathLike, open_tables
@@ -102,9 +108,13 @@ def _stated_angles(tables: list[Table], layouts: list[Layout]) -> list[Angle]:
     for names in (headers, [table.stem for table in tables], files):
         if angles := angles_in(names):
             return angles
+    first = tables[0]
+    unused = [column for column in first.numeric if column not in layouts[0].values]
     raise ValueError(
-        f"{tables[0].name} holds one column and no phases. Put each file's phase in its name, "
-        "as in quad_30deg.npy, or give them with --phases, or add a file named phases."
+        f"{first.name} holds one column of quadratures and no phases. Put each file's phase in "
+        "its name, as in quad_30deg.npy, or give them with --phases, or add a file named phases."
+        + f" Its {first.call(unused)} is not taken as a phase. {CONVERT_TO_PHASES}"
+        * bool(unused)
     )
 
 
@@ -144,6 +154,8 @@ def _survey(table: Table, layout: Layout, room: int) -> _Survey:
             f"{table.call([column])} of {table.name}",
             outline(np.concatenate(pieces)),
             read_label(table.labels[column]).unit or remarked,
+            named=read_label(table.labels[column]).is_phase,
+            other_unit=instrument_unit(table.labels[column]),
         )
         for column, pieces in zip(layout.phases, outlines, strict=True)
     ]
@@ -154,6 +166,9 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
     width = len(layout.values) * (2 if table.kinds[layout.values[0]] == "c" else 1)
     scales = np.array([reading.scale for reading in readings])
     fixed = np.array([angle.value for angle in layout.angles]) * scales if layout.angles else None
+    units = frozenset(filter(None, (instrument_unit(table.labels[c]) for c in layout.values)))
+    if layout.stacked and len(units) > 1:
+        raise ValueError(f"{table.name} holds one mode in both {' and '.join(sorted(units))}.")
     doubts = [text for text in (layout.doubt, *(r.warning for r in readings)) if text]
     warnings = [*doubts, *table.warnings]
 
@@ -177,6 +192,7 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
         understood=_understood(table, layout, readings),
         placeholders={v * r.scale: f"{v:g}" for r in readings for v in r.placeholders},
         warnings=warnings,
+        units=units,
     )
 
 

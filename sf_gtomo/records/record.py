@@ -32,7 +32,7 @@ class Chunk:
 class Part:
     """One file or array of a record, before unusable rows are taken out.
 
-    `warnings` may grow while `chunks` is read.
+    `warnings` may grow while `chunks` is read. `units` are those that its quadratures' names state.
     """
 
     name: str
@@ -41,6 +41,7 @@ class Part:
     understood: str
     placeholders: dict[float, str] = field(default_factory=dict)  # radians -> as written
     warnings: Sequence[str] = ()
+    units: frozenset[str] = frozenset()
 
 
 class Record:
@@ -60,6 +61,9 @@ class Record:
         modes = first.columns if measurement == "homodyne" else first.columns // 2
         if modes > MAX_MODES:
             raise ValueError(f"{first.name} holds {modes} modes; the limit is {MAX_MODES}.")
+        self.units = frozenset[str]().union(*(part.units for part in parts))
+        for part in parts:
+            check_same_units(part.name, part.units, "the other files", self.units - part.units)
         self.columns = first.columns
         self.measurement = measurement
         self._parts = tuple(parts)
@@ -108,6 +112,15 @@ class Record:
                 for why, count in left_out.items()
             ]
         return tuple(dict.fromkeys(found))
+
+
+def check_same_units(name: str, units: frozenset[str], other: str, theirs: frozenset[str]) -> None:
+    """Refuse two sets of columns whose names state different units."""
+    if units and theirs and units != theirs:
+        raise ValueError(
+            f"{name} is in {' and '.join(sorted(units))}, but {other} in "
+            f"{' and '.join(sorted(theirs))}. Save them all in one unit."
+        )
 
 
 def check_measurement(measurement: str) -> None:
@@ -206,7 +219,9 @@ def _homodyne_phases(phases: ArrayLike | None, values: np.ndarray, shape: tuple[
     if angles.shape not in ((), values.shape, (len(values), 1)):
         raise ValueError(
             f"phases must have the shape of samples, {shape}, or ({len(values)}, 1) if all modes "
-            f"share them; got {angles.shape}. Give one row for each shot and one column a mode."
+            f"share them; got {angles.shape}. Give one row for each shot and one column a mode. "
+            "For one mode with a row of shots for each phase, pass samples.ravel() and "
+            "np.repeat(phases, samples.shape[1])."
         )
     return np.broadcast_to(real_columns(angles), values.shape)
 

@@ -236,3 +236,29 @@ def test_a_finished_run_of_version_1_keeps_its_result_without_its_shots():
     result = gt.LabRun(STORED / "finished").result()
     assert result.epsilon == stored["conclusion"]["epsilon"]
     assert gt.trace_distance(SQUEEZED, result.state).upper < result.epsilon
+
+
+def test_undo_mends_a_mistyped_vacuum_variance(tmp_path, rng):
+    shots = rng.normal(size=(3000, 2)) * 2
+    run = gt.LabRun.start(tmp_path, modes=1, protocol="heterodyne", shots=3000)
+    with pytest.raises(ValueError, match="no record"):
+        run.undo()
+    run.submit(shots[:1000], vacuum_variance=1)
+    run.submit(shots[1000:], vacuum_variance=0.1)
+    run.undo()
+    assert (run.status().state, run.status().shots_wanted) == ("open", 2000)
+    assert np.array_equal(np.load(next((tmp_path / "withdrawn").iterdir())), shots[1000:])
+    run.submit(shots[1000:], vacuum_variance=1)
+    result = run.result()
+    assert np.allclose(result.state.cov, 2 * np.cov(shots.T) - np.eye(2))
+    assert result.epsilon < 0.2
+    assert ["withdrawn" in warning for warning in result.warnings] == [True]
+
+
+def test_undo_returns_to_the_setting_of_the_withdrawn_round(run, rng):
+    first = run.next()
+    run.submit(measure(first.table, SQUEEZED, rng), vacuum_variance=1)
+    assert run.next().table != first.table
+    run.undo()
+    assert run.next().table == first.table
+    assert finish(run, SQUEEZED, rng).warnings == ()

@@ -178,4 +178,4 @@ def test_faulty_noise_is_left_for_the_diagnostics_to_name(tmp_path, odd):
 
 def test_a_measured_phase_may_jitter(tmp_path):
     phases = np.linspace(0.2, 5.5, 240) + P / 20
-    check(write(tmp_path, text([X, phases])), "homodyne", [X], [phases])
+    check(write(tmp_path, text([X, phases])), "homodyne", [X], [phases], phase_unit="rad")

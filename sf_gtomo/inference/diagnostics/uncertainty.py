@@ -51,7 +51,8 @@ def _likely_mistake(ratio: float) -> str:
     if ratio < 0.1:
         return (
             "The samples are probably in other units, such as volts: their vacuum variance is at "
-            f"most {ratio:.2g} times the one assumed."
+            f"most {ratio:.2g} times the one assumed. Or the electronic noise is overstated: it is "
+            "a variance with the vacuum's as 1, not a clearance in dB."
         )
     if ratio < 0.35:
         return (
