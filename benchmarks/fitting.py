@@ -28,8 +28,8 @@ def files(folder):
         measurement = name.partition(",")[0]
         path = folder / f"{measurement}.csv"
         pl.DataFrame(columns).write_csv(path)
-        ours = seconds(lambda p=path, m=measurement: gt.fit(p, measurement=m, vacuum_variance=1), 3)
-        floor = seconds(lambda p=path: pl.read_csv(p), 3)
+        ours = seconds(lambda p=path, m=measurement: gt.fit(p, measurement=m, vacuum_variance=1))
+        floor = seconds(lambda p=path: pl.read_csv(p))
         yield Row(f"`fit` of a CSV of 1e7 rows ({name}) / Polars loading it", ours / floor, 3)
 
     pl.DataFrame(tables["heterodyne"])[: 10**6].write_csv(folder / "short.csv")

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from threadpoolctl import threadpool_limits
 
 from sf_gtomo.experiment.fit_analysis import Analysis
 from sf_gtomo.experiment.fit_calibration import (
@@ -33,6 +35,7 @@ _CALIBRATION_SHARE = 1 / 3
 # False alarms of the diagnostics, on the signal and on the calibration records.
 _SIGNAL_LEVEL = 0.008
 _CALIBRATION_LEVEL = 0.002
+_NARROW_COLUMNS = 8
 
 
 def fit(
@@ -101,10 +104,13 @@ def fit(
     )
     spent = 0.0 if vacuum is None and dark is None else _CALIBRATION_SHARE * delta
     arguments = record, report.calibration, report.calibration.errors(spent), delta - spent
-    if record.measurement == "homodyne":
-        analysis = analyse_homodyne(*arguments, _SIGNAL_LEVEL, guarantee)
-    else:
-        analysis = analyse_heterodyne(*arguments, _SIGNAL_LEVEL)
+    # On a narrow file, BLAS threads gain nothing and spin on the cores that the parser needs.
+    narrow_file = names_files(samples) and record.columns <= _NARROW_COLUMNS
+    with threadpool_limits(1, "blas") if narrow_file else nullcontext():
+        if record.measurement == "homodyne":
+            analysis = analyse_homodyne(*arguments, _SIGNAL_LEVEL, guarantee)
+        else:
+            analysis = analyse_heterodyne(*arguments, _SIGNAL_LEVEL)
     return _result(record, report, analysis, delta, ignore_diagnostics)
 
 

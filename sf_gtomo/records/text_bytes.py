@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sf_gtomo.records.limits import MAX_LINE_BYTES, MAX_TEXT_EXPANSION
 
-BLOCK_BYTES = 2**21
+BLOCK_BYTES = 2**23
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
