@@ -57,7 +57,7 @@ def check_array(name: str, value: Any, *, shape: tuple[int, ...] | None = None) 
     try:
         array = np.array(value)
         imaginary = np.iscomplexobj(array) and bool(np.any(array.imag))
-        array = array.real.astype(float)
+        array = (array.real if np.iscomplexobj(array) else array).astype(float)
     except (TypeError, ValueError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
     if imaginary:

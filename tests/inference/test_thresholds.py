@@ -46,7 +46,7 @@ def test_tiny_delta_exceeds_the_exact_quantiles_of_single_statistics():
     shots, delta = 10**5, 1e-9
     limits = thresholds(2, shots, delta)
     one_variance = (shots - 1) / stats.chi2.ppf(delta, shots - 1) - 1
-    hotelling = np.sqrt(2 * (shots - 1) / (shots - 2) * stats.f.isf(delta, 2, shots - 2) / shots)
+    hotelling = np.sqrt((shots - 1) / shots * np.expm1(-2 * np.log(delta) / (shots - 2)))
     assert one_variance < limits.operator < 1.5 * one_variance
     assert hotelling < limits.mean < 1.5 * hotelling
 
