@@ -7,7 +7,8 @@ import numpy as np
 from sf_gtomo.experiment.fit_analysis import Analysis
 from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
 from sf_gtomo.inference.certificate import certify
-from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
+from sf_gtomo.inference.diagnostics.joint import JointMonitor
+from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.model import ShotModel
 from sf_gtomo.inference.moments import Moments
 from sf_gtomo.inference.systematics import covariance_slack, widened

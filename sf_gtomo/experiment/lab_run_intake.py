@@ -14,7 +14,8 @@ from sf_gtomo.experiment.lab_run_ledger import Ledger, Piece, shots_path
 from sf_gtomo.experiment.lab_run_shots import StoredShots, read_shots, write_shots
 from sf_gtomo.experiment.outcome import FINAL_LEVEL, ROUND_LEVEL
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
+from sf_gtomo.inference.diagnostics.joint import JointMonitor
+from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.moments import Moments
 from sf_gtomo.protocols.messages import Batch, Request
 from sf_gtomo.protocols.steps import next_step

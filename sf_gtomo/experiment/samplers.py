@@ -14,7 +14,8 @@ from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.experiment.outcome import FINAL_LEVEL, ROUND_LEVEL
 from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.diagnostics.joint import JointMonitor, uncertainty_findings
+from sf_gtomo.inference.diagnostics.joint import JointMonitor
+from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.moments import Moments
 from sf_gtomo.protocols.lab import Lab

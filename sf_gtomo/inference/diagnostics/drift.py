@@ -20,13 +20,11 @@ from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.moments import Moments
 
 
-def drift_findings(moments_a: Moments, moments_b: Moments, level: float) -> list[Finding]:
-    """Compare two batches of one setting, with a false alarm in at most a share `level` of runs."""
-    return segment_findings([moments_a, moments_b], level)
-
-
 def segment_findings(segments: Sequence[Moments], level: float) -> list[Finding]:
-    """Compare each of consecutive `segments`, and ever longer runs of them, with the rest."""
+    """Compare each of consecutive `segments`, and ever longer runs of them, with the rest.
+
+    A false alarm has a chance of at most `level`.
+    """
     whole = functools.reduce(operator.add, segments)
     frame = whitening_frame(whole)
     if len(segments) < 2 or whole.count < 4:

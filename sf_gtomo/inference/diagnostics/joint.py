@@ -15,7 +15,6 @@ from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
 from sf_gtomo.inference.diagnostics.drift import (
     dependent_columns,
-    drift_findings,
     segment_findings,
     whitening_frame,
 )
@@ -27,11 +26,8 @@ from sf_gtomo.inference.diagnostics.shape import (
     row_products,
 )
 from sf_gtomo.inference.diagnostics.significance import score_limit
-from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.moments import Moments
-
-__all__ = ["JointMonitor", "drift_findings", "uncertainty_findings"]
 
 _BLOCK_VALUES = 2**17
 _MIN_SEGMENTS = 16

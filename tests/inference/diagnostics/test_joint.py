@@ -4,8 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sf_gtomo.inference.diagnostics.joint import JointMonitor, drift_findings, uncertainty_findings
+from sf_gtomo.inference.diagnostics.drift import segment_findings
+from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.shape import Shape
+from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.model import ShotModel
 from sf_gtomo.inference.moments import Moments
 
@@ -135,7 +137,7 @@ def test_a_pure_state_passes_the_uncertainty_test(rows):
 def test_two_batches_are_compared_at_the_stated_level():
     def drifts(seed, scale):
         first, second = noise(50, seed=seed), noise(2000, seed=seed + 1000) * [scale, 1]
-        return bool(drift_findings(*(Moments.of(x @ STRETCH.T) for x in (first, second)), 0.1))
+        return bool(segment_findings([Moments.of(x @ STRETCH.T) for x in (first, second)], 0.1))
 
     assert 5 <= sum(drifts(seed, 1) for seed in range(300)) <= 36
     assert all(drifts(seed, 2) for seed in range(20))
