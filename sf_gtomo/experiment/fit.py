@@ -16,7 +16,6 @@ from sf_gtomo.experiment.fit_calibration import (
     calibrate,
     check_units_given,
     describe,
-    names_files,
 )
 from sf_gtomo.experiment.fit_heterodyne import analyse_heterodyne
 from sf_gtomo.experiment.fit_homodyne import analyse_homodyne
@@ -27,6 +26,7 @@ from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.sources import names_files
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
 _GUARANTEES = ("auto", "finite-sample", "asymptotic")

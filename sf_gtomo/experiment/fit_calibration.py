@@ -21,6 +21,7 @@ from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, check_same_units, record_from_arrays
+from sf_gtomo.records.sources import names_files
 
 Source: TypeAlias = ArrayLike | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Record
 
@@ -36,12 +37,6 @@ class CalibrationReport:
     findings: tuple[Finding, ...]
     warnings: tuple[str, ...]
     details: dict[str, Any]
-
-
-def names_files(source: Source) -> bool:
-    """Whether `source` is a path or a list of paths."""
-    listed = source if isinstance(source, list | tuple) and source else [source]
-    return all(isinstance(item, str | os.PathLike) for item in listed)
 
 
 def check_units_given(vacuum_variance: object, vacuum: object) -> None:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,7 +12,6 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
-from sf_gtomo.experiment.fit_calibration import names_files
 from sf_gtomo.experiment.lab_run_intake import Receipt, samples_of, take_in
 from sf_gtomo.experiment.lab_run_ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
 from sf_gtomo.experiment.lab_run_sheet import Sheet, write_sheet
@@ -30,8 +28,8 @@ from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.sources import PathLike, names_files
 
-PathLike = str | os.PathLike[str]
 _LOCK = ".lock"
 _DRAFTS = ".*.tmp"
 

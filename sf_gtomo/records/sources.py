@@ -18,6 +18,12 @@ PathLike = str | os.PathLike[str]
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".gz", ".npy", ".npz", ".mat", ".h5", ".hdf5"}
 
 
+def names_files(source: object) -> bool:
+    """Whether `source` is a path or a list of paths."""
+    listed = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(item, str | os.PathLike) for item in listed)
+
+
 def open_tables(
     paths: Sequence[PathLike], measurement: str, options: ReadOptions
 ) -> list[tuple[Table, ReadOptions]]:

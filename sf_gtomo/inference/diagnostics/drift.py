@@ -15,7 +15,8 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.special import betainc
 
-from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor
+from sf_gtomo.gaussian.symplectic import EPS, Array
+from sf_gtomo.inference.diagnostics.frame import whitening_frame
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.moments import Moments
 
@@ -54,21 +55,6 @@ def segment_findings(segments: Sequence[Moments], level: float) -> list[Finding]
 def drift_finding(change: str) -> Finding:
     """Return the finding for a `change` that says where and by how much."""
     return Finding("drift", f"The state or the detectors drift: {change}.")
-
-
-def whitening_frame(moments: Moments) -> Array:
-    """Return an invertible lower triangular root of the covariance, or else of its diagonal."""
-    root = square_factor(moments.factor)
-    deviations = np.linalg.norm(root, axis=1)
-    if moments.count > len(root) + 1 and not dependent_columns(moments).any():
-        return root
-    return np.diag(np.where(deviations > 0, deviations, 1.0))
-
-
-def dependent_columns(moments: Moments) -> Array:
-    """Mark the columns that the earlier ones predict to within rounding."""
-    root = square_factor(moments.factor)
-    return np.abs(np.diagonal(root)) <= 1e3 * EPS * np.linalg.norm(root, axis=1)
 
 
 def _windows(segments: int) -> list[list[tuple[int, int]]]:

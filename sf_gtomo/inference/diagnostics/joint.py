@@ -13,11 +13,8 @@ from scipy.linalg import solve_triangular
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
-from sf_gtomo.inference.diagnostics.drift import (
-    dependent_columns,
-    segment_findings,
-    whitening_frame,
-)
+from sf_gtomo.inference.diagnostics.drift import segment_findings
+from sf_gtomo.inference.diagnostics.frame import dependent_columns, whitening_frame
 from sf_gtomo.inference.diagnostics.shape import (
     GLITCH,
     MIN_SHAPE_ROWS,
