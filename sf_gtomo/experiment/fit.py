@@ -19,7 +19,7 @@ from sf_gtomo.experiment.fit_calibration import (
 )
 from sf_gtomo.experiment.fit_heterodyne import analyse_heterodyne
 from sf_gtomo.experiment.fit_homodyne import analyse_homodyne
-from sf_gtomo.experiment.outcome import finding_warnings
+from sf_gtomo.experiment.outcome import with_findings
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.gaussian.checks import check_choice, check_delta
 from sf_gtomo.protocols.lab import Lab
@@ -149,23 +149,17 @@ def _result(
     details.update(analysis.details)
     if withheld:
         details.pop("finite_sample", None)
-    return Result(
+    result = Result(
         state=certificate.state,
-        epsilon=None if withheld else certificate.epsilon,
+        epsilon=certificate.epsilon,
         delta=delta,
         copies=analysis.shots,
         protocol=record.measurement,
         guarantee=analysis.guarantee,
-        warnings=(
-            *record.warnings,
-            *report.warnings,
-            *([] if withheld else analysis.warnings),
-            *finding_warnings(findings, ignore),
-        ),
-        region=None if withheld else certificate.region,
-        findings=findings,
-        overridden=bool(findings) and not withheld,
+        warnings=(*record.warnings, *report.warnings, *([] if withheld else analysis.warnings)),
+        region=certificate.region,
         lab=Lab(calibration.efficiency, float(calibration.electronic_noise.mean())),
         details=details,
         preview=analysis.preview,
     )
+    return with_findings(result, findings, ignore)

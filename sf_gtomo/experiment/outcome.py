@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.experiment.round import Round
@@ -38,33 +39,37 @@ def result_of_run(
         preview = (
             kept @ setting.readout(goal.lab).T - (setting.model(goal.lab).gain - 1) * state.means
         )
-    withheld = bool(findings) and not ignore_diagnostics
-    return Result(
+    result = Result(
         state=state,
-        epsilon=None if withheld else conclusion.epsilon,
+        epsilon=conclusion.epsilon,
         delta=goal.delta,
         copies=sum(each.copies for each in rounds),
         protocol=goal.protocol,
         rule=goal.rule,
-        warnings=(*notices, *conclusion.warnings, *finding_warnings(findings, ignore_diagnostics)),
+        warnings=(*notices, *conclusion.warnings),
         rounds=tuple(rounds),
-        region=None if withheld else conclusion.region,
-        findings=tuple(findings),
-        overridden=bool(findings) and ignore_diagnostics,
+        region=conclusion.region,
         lab=goal.lab,
         preview=preview,
     )
+    return with_findings(result, findings, ignore_diagnostics)
 
 
-def finding_warnings(findings: Sequence[Finding], ignored: bool) -> list[str]:
-    """Return the messages of `findings`, and then what became of the certificate."""
+def with_findings(result: Result, findings: Sequence[Finding], ignored: bool) -> Result:
+    """Return `result` with these failed diagnostics. They withhold epsilon unless `ignored`."""
     if not findings:
-        return []
-    verdict = (
-        "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
-        "independent draws from one Gaussian state."
-        if ignored
-        else "The certificate is withheld, because it assumes independent shots of one Gaussian "
-        "state. ignore_diagnostics (--ignore-diagnostics) overrides this."
-    )
-    return [*(finding.message for finding in findings), verdict]
+        return result
+    if ignored:
+        result = replace(result, overridden=True)
+        verdict = (
+            "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
+            "independent draws from one Gaussian state."
+        )
+    else:
+        result = replace(result, epsilon=None, region=None)
+        verdict = (
+            "The certificate is withheld, because it assumes independent shots of one Gaussian "
+            "state. ignore_diagnostics (--ignore-diagnostics) overrides this."
+        )
+    warnings = (*result.warnings, *(finding.message for finding in findings), verdict)
+    return replace(result, findings=tuple(findings), warnings=warnings)
