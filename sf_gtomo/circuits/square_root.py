@@ -13,7 +13,7 @@ import numpy as np
 from sf_gtomo.circuits.amplitudes import mix_rows
 from sf_gtomo.circuits.circuit import MEASUREMENTS, Gate
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
-from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor, williamson
+from sf_gtomo.gaussian.symplectic import EPS, Array, r_to_db, square_factor, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
 
 _MAX_VARIANCE = 1.01 * 10 ** (MAX_SQUEEZING_DB / 10)
@@ -95,7 +95,7 @@ class SquareRootState:
     def _squeeze(self, mode: int, r: float, phi: float) -> None:
         # Scaling along the gate's own axes avoids the cancellation in cosh r - sinh r.
         if abs(r) > math.log(_MAX_VARIANCE):
-            raise _beyond_limit("Sgate", mode, 20 * abs(r) / math.log(10))
+            raise _beyond_limit("Sgate", mode, r_to_db(abs(r)))
         axis = cmath.rect(1.0, phi / 2)
         row = self._rows[mode, : self._used]
         row *= axis.conjugate()

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sf_gtomo.experiment.fit_analysis import Analysis
+from sf_gtomo.experiment.result import preview_rows
 from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
 from sf_gtomo.inference.certificate import certify
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
@@ -14,16 +15,13 @@ from sf_gtomo.inference.moments import Moments
 from sf_gtomo.inference.systematics import covariance_slack, widened
 from sf_gtomo.records.record import Record
 
-_PREVIEW_SHOTS = 1000
-_PREVIEW_VALUES = 20_000
-
 
 def analyse_heterodyne(
     record: Record, calibration: Calibration, errors: CalibrationErrors, delta: float, level: float
 ) -> Analysis:
     """Certify `record` with failure chance `delta`, and diagnose it with false alarms `level`."""
     monitor, preview = JointMonitor(), np.empty((0, record.columns))
-    previewed = min(_PREVIEW_SHOTS, _PREVIEW_VALUES // record.columns)
+    previewed = preview_rows(record.columns)
     for chunk in record.chunks():
         monitor.add(chunk.values)
         preview = np.vstack([preview, chunk.values[: previewed - len(preview)]])

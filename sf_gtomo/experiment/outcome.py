@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 
-from sf_gtomo.experiment.result import Result
+from sf_gtomo.experiment.result import Result, preview_rows
 from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
@@ -15,7 +15,6 @@ from sf_gtomo.protocols.messages import Conclusion
 # False alarms on a table's shots: these levels, the second once a round, stay below 2% together.
 FINAL_LEVEL = 0.01
 ROUND_LEVEL = 1e-4
-_PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
 
 
 def result_of_run(
@@ -35,7 +34,7 @@ def result_of_run(
     state, preview = conclusion.region.state, None
     if last_samples is not None:
         setting = rounds[-1].setting
-        kept = last_samples[: min(_PREVIEW_SHOTS, _PREVIEW_VALUES // len(state.means))]
+        kept = last_samples[: preview_rows(len(state.means))]
         preview = (
             kept @ setting.readout(goal.lab).T - (setting.model(goal.lab).gain - 1) * state.means
         )

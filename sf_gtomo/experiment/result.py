@@ -23,6 +23,12 @@ from sf_gtomo.inference.region import Region
 from sf_gtomo.protocols.lab import Lab
 
 FORMAT = "sf-gtomo-result/1"
+_PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
+
+
+def preview_rows(columns: int) -> int:
+    """Return how many shots of so many `columns` a result keeps for its plots."""
+    return min(_PREVIEW_SHOTS, _PREVIEW_VALUES // columns)
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -12,6 +12,7 @@ from sf_gtomo.circuits.outcomes import OutcomeLaw
 from sf_gtomo.devices.device import Device, check_device, checked_samples
 from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.experiment.outcome import FINAL_LEVEL, ROUND_LEVEL
+from sf_gtomo.experiment.result import preview_rows
 from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
@@ -75,7 +76,7 @@ class DeviceSampler:
             if request.stage == "certify":
                 self._monitor.add(samples)
             if not total:
-                first_shots = samples[:1000].copy()
+                first_shots = samples[: preview_rows(len(readout))].copy()
             total = [sum(total, Moments.of(samples))]
             advance(len(samples))
         moments = total[0].transformed(readout)
