@@ -23,7 +23,7 @@ from sf_gtomo.experiment.outcome import with_findings
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.gaussian.checks import check_choice, check_delta
 from sf_gtomo.protocols.lab import Lab
-from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import names_files
@@ -89,8 +89,7 @@ def fit(
     check_units_given(vacuum_variance, vacuum)
     delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
-    if not isinstance(options, ReadOptions | None):
-        raise ValueError(f"options must be a ReadOptions, got {options!r}")
+    options = checked_options(options)
     record = _open(samples, phases, measurement, options)
     report = calibrate(
         record,
@@ -99,7 +98,7 @@ def fit(
         dark=dark,
         efficiency=efficiency,
         electronic_noise=electronic_noise,
-        options=options or ReadOptions(),
+        options=options,
         level=_CALIBRATION_LEVEL,
     )
     spent = 0.0 if vacuum is None and dark is None else _CALIBRATION_SHARE * delta

@@ -25,7 +25,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.steps import make_goal, next_step
 from sf_gtomo.records.limits import MAX_MODES
-from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import PathLike, names_files
@@ -227,7 +227,7 @@ def _vacuum_levels(given: float | Sequence[float], width: int) -> Array:
 def _as_record(given: Any, options: ReadOptions | None, width: int) -> Record:
     if names_files(given):
         # The round's table tells the user this order.
-        options = replace(options or ReadOptions(), expected_ordering="xxpp")
+        options = replace(checked_options(options), expected_ordering="xxpp")
         record = read_record(given, measurement="heterodyne", options=options)
     else:
         record = record_from_arrays(given, measurement="heterodyne")

@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -64,14 +65,21 @@ class ReadOptions:
         ):
             if getattr(self, name) not in (None, *allowed):
                 raise ValueError(f"{name} must be one of {allowed}, got {getattr(self, name)!r}.")
-        if not all(math.isfinite(phase) for phase in self.phases):
-            raise ValueError(f"phases must be finite, got {self.phases}.")
+        if not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in self.phases):
+            raise ValueError(f"phases must be finite numbers, got {self.phases}.")
         if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
             raise ValueError(f"skip_rows must be 0 or more, got {self.skip_rows!r}.")
         if self.delimiter is not None:
-            object.__setattr__(self, "delimiter", _delimiter(self.delimiter))
+            object.__setattr__(self, "delimiter", _delimiter(str(self.delimiter)))
         if self.encoding is not None:
-            object.__setattr__(self, "encoding", _encoding(self.encoding))
+            object.__setattr__(self, "encoding", _encoding(str(self.encoding)))
+
+
+def checked_options(options: object) -> ReadOptions:
+    """Return a user's `options`, or the defaults for None."""
+    if not isinstance(options, ReadOptions | None):
+        raise ValueError(f"options must be a ReadOptions, got {options!r}")
+    return options or ReadOptions()
 
 
 def _delimiter(given: str) -> str:

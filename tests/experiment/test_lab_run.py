@@ -262,3 +262,11 @@ def test_undo_returns_to_the_setting_of_the_withdrawn_round(run, rng):
     run.undo()
     assert run.next().table == first.table
     assert finish(run, SQUEEZED, rng).warnings == ()
+
+
+def test_options_of_the_wrong_type_are_refused(run):
+    with pytest.raises(ValueError, match="must be a ReadOptions"):
+        run.submit("record.csv", vacuum_variance=1, options={"delimiter": ";"})
+    for name, value in (("phases", ["a"]), ("delimiter", 3)):
+        with pytest.raises(ValueError, match=name):
+            gt.ReadOptions(**{name: value})
