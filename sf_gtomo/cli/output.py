@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import json
+from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -59,8 +60,7 @@ def _print(
         figures = {**published_figures(result), **asked}
         data = {**result.to_dict(), "intervals": {k: v._asdict() for k, v in figures.items()}}
         if true_distance is not None:
-            names = ("lower", "upper", "method")
-            data["true_distance"] = {name: getattr(true_distance, name) for name in names}
+            data["true_distance"] = asdict(true_distance)
         print_json(data)
         return
     rows = [(name.replace("_", " "), str(interval)) for name, interval in asked.items()]

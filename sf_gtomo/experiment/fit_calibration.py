@@ -69,12 +69,7 @@ def calibrate(
         raise ValueError("Give either electronic_noise or a dark record, got both.")
     variance = None
     if vacuum_variance is not None:
-        variance = _per_detector("vacuum_variance", vacuum_variance, record.columns)
-        if not variance.min() > 0:
-            raise ValueError(
-                f"vacuum_variance must be positive, got {variance.min():g}. (A comma separates "
-                "the columns' values; the decimal mark is a point.)"
-            )
+        variance = vacuum_levels(vacuum_variance, record.columns)
         if len(record.units) > 1 and not np.ptp(variance):
             raise ValueError(
                 f"The record's columns are in {' and '.join(sorted(record.units))}, so they need "
@@ -106,6 +101,17 @@ def calibrate(
         **blanks,
     )
     return CalibrationReport(calibration, tuple(findings), tuple(warnings), details)
+
+
+def vacuum_levels(vacuum_variance: ArrayLike, detectors: int) -> Array:
+    """Return a stated vacuum variance as one positive number for each detector."""
+    levels = _per_detector("vacuum_variance", vacuum_variance, detectors)
+    if not levels.min() > 0:
+        raise ValueError(
+            f"vacuum_variance must be positive, got {levels.min():g}. (A comma separates the "
+            "columns' values; the decimal mark is a point.)"
+        )
+    return levels
 
 
 def describe(calibration: Calibration) -> dict[str, Any]:

@@ -12,6 +12,7 @@ import numpy as np
 from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
+from sf_gtomo.experiment.fit_calibration import vacuum_levels
 from sf_gtomo.experiment.lab_run_intake import Receipt, samples_of, take_in
 from sf_gtomo.experiment.lab_run_ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
 from sf_gtomo.experiment.lab_run_sheet import Sheet, write_sheet
@@ -20,7 +21,7 @@ from sf_gtomo.experiment.lab_run_undo import without_last_record
 from sf_gtomo.experiment.outcome import result_of_run
 from sf_gtomo.experiment.result import Result
 from sf_gtomo.experiment.round import Round
-from sf_gtomo.gaussian.checks import check_array, check_count
+from sf_gtomo.gaussian.checks import check_count
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.steps import make_goal, next_step
@@ -132,7 +133,7 @@ class LabRun:
             if round is not None and round != ledger.round:
                 raise ValueError(f"round must be the open one, {ledger.round}, got {round!r}.")
             width = 2 * ledger.goal.modes
-            vacuum = _vacuum_levels(vacuum_variance, width)
+            vacuum = vacuum_levels(np.ravel(vacuum_variance), width)
             shots = _as_record(record, options, width)
             try:
                 ledger, receipt = take_in(self.folder, ledger, shots, vacuum, ignore_diagnostics)
@@ -212,16 +213,6 @@ def _check_unused(folder: Path) -> None:
     if names:
         holds = "a run" if LEDGER in names else f"other files, such as {names[0]}"
         raise ValueError(f"folder must be new or empty, but {folder} already holds {holds}.")
-
-
-def _vacuum_levels(given: float | Sequence[float], width: int) -> Array:
-    levels = check_array("vacuum_variance", given).ravel()
-    if len(levels) not in (1, width) or np.any(levels <= 0):
-        raise ValueError(
-            f"vacuum_variance must be one positive number, or {width} (one for each detector), "
-            f"got {given!r}."
-        )
-    return np.broadcast_to(levels, width)
 
 
 def _as_record(given: Any, options: ReadOptions | None, width: int) -> Record:

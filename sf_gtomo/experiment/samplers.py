@@ -5,8 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.outcomes import OutcomeLaw
 from sf_gtomo.devices.device import Device, check_device, checked_samples
@@ -47,7 +45,7 @@ class SimulatorSampler:
         """Take the round of `request`."""
         planned = Round(request, source=self._source, lab=self._lab)
         if request.setting not in self._laws:
-            self._laws = {request.setting: self._simulator.law(planned.program)}
+            self._laws[request.setting] = self._simulator.law(planned.program)
         law, readout = self._laws[request.setting], request.setting.readout(self._lab)
         drawn = self._simulator.simulate(law, request.shots, advance)
         done = replace(planned, sampling=drawn.sampling, backend=law.backend)
@@ -70,16 +68,21 @@ class DeviceSampler:
     def take(self, request: Request, advance: Advance) -> Taken:
         """Take the round of `request`."""
         done, setting = Round(request, source=self._source, lab=self._lab), request.setting
-        readout, first_shots = setting.readout(self._lab), np.empty(0)
-        total: list[Moments] = []
-        for samples in checked_samples(self._device, done.program, request.shots, len(readout)):
+        readout = setting.readout(self._lab)
+        jobs = checked_samples(self._device, done.program, request.shots, len(readout))
+        first = next(jobs)
+        first_shots = first[: preview_rows(len(readout))].copy()
+
+        def take_in(samples: Array) -> Moments:
             if request.stage == "certify":
                 self._monitor.add(samples)
-            if not total:
-                first_shots = samples[: preview_rows(len(readout))].copy()
-            total = [sum(total, Moments.of(samples))]
             advance(len(samples))
-        moments = total[0].transformed(readout)
+            return Moments.of(samples)
+
+        moments = take_in(first)
+        for samples in jobs:
+            moments = take_in(samples) + moments
+        moments = moments.transformed(readout)
         findings = uncertainty_findings(moments, setting.model(self._lab), ROUND_LEVEL)
         return Taken(done, Batch(request, moments), first_shots, tuple(findings))
 

@@ -127,7 +127,10 @@ def _run(
 
 
 class _ProgressBar:
-    """Counts shots against those requested so far."""
+    """Counts shots against those requested so far.
+
+    A hidden bar is no tqdm at all, since even a disabled one starts a monitor thread.
+    """
 
     def __init__(self, shown: bool) -> None:
         options = {"unit": " shots", "unit_scale": True, "leave": False, "file": sys.stderr}
