@@ -9,7 +9,7 @@ from collections import Counter
 import numpy as np
 
 import sf_gtomo as gt
-from tests.experiment.lab_records import (
+from tests.lab_records import (
     heterodyne,
     holds,
     homodyne,

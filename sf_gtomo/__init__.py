@@ -7,38 +7,38 @@ setuptools, and registers the "gtomo" engine. Its own names load on first use.
 import typing as _typing
 from importlib import import_module as _import_module
 
-from sf_gtomo.circuits.repairs import install_import_hook as _install_import_hook
+from sf_gtomo.circuits.sf.repairs import install_import_hook as _install_import_hook
 
 if _typing.TYPE_CHECKING:
     from sf_gtomo import plots as plots
-    from sf_gtomo.circuits.export import to_blackbird as to_blackbird
-    from sf_gtomo.circuits.export import to_xir as to_xir
-    from sf_gtomo.circuits.loading import load_program as load_program
-    from sf_gtomo.circuits.program import preparation as preparation
-    from sf_gtomo.circuits.source import state_of as state_of
+    from sf_gtomo.circuits.formats.export import to_blackbird as to_blackbird
+    from sf_gtomo.circuits.formats.export import to_xir as to_xir
+    from sf_gtomo.circuits.formats.loading import load_program as load_program
+    from sf_gtomo.circuits.sf.program import preparation as preparation
+    from sf_gtomo.circuits.sf.source import state_of as state_of
     from sf_gtomo.devices.device import Device as Device
-    from sf_gtomo.devices.remote import RemoteDevice as RemoteDevice
-    from sf_gtomo.devices.remote_service import RemoteError as RemoteError
+    from sf_gtomo.devices.remote.device import RemoteDevice as RemoteDevice
+    from sf_gtomo.devices.remote.service import RemoteError as RemoteError
     from sf_gtomo.devices.simulator import Simulator as Simulator
     from sf_gtomo.distance import bounds as bounds
     from sf_gtomo.distance.fidelity import fidelity as fidelity
     from sf_gtomo.distance.trace import Distance as Distance
     from sf_gtomo.distance.trace import trace_distance as trace_distance
-    from sf_gtomo.experiment.fit import fit as fit
-    from sf_gtomo.experiment.lab_run import LabRun as LabRun
-    from sf_gtomo.experiment.result import Result as Result
-    from sf_gtomo.experiment.storage import load as load
-    from sf_gtomo.experiment.tomography import tomography as tomography
     from sf_gtomo.gaussian.random import random_state as random_state
     from sf_gtomo.gaussian.state import GaussianState as GaussianState
     from sf_gtomo.inference.finding import Finding as Finding
     from sf_gtomo.inference.intervals import Interval as Interval
-    from sf_gtomo.protocols.lab import Lab as Lab
+    from sf_gtomo.measurement.lab import Lab as Lab
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
     from sf_gtomo.records.options import ReadOptions as ReadOptions
+    from sf_gtomo.results.loading import load as load
+    from sf_gtomo.results.result import Result as Result
     from sf_gtomo.validation.bounds import validate_bounds as validate_bounds
     from sf_gtomo.validation.protocols import validate_protocols as validate_protocols
+    from sf_gtomo.workflows.fit.fit import fit as fit
+    from sf_gtomo.workflows.lab_run.run import LabRun as LabRun
+    from sf_gtomo.workflows.tomography import tomography as tomography
 
 __version__ = "0.1.0"
 
@@ -48,25 +48,25 @@ _EXPORTS = {
     "Finding": "inference.finding",
     "GaussianState": "gaussian.state",
     "Interval": "inference.intervals",
-    "Lab": "protocols.lab",
-    "LabRun": "experiment.lab_run",
+    "Lab": "measurement.lab",
+    "LabRun": "workflows.lab_run.run",
     "Plan": "protocols.planning",
     "ReadOptions": "records.options",
-    "RemoteDevice": "devices.remote",
-    "RemoteError": "devices.remote_service",
-    "Result": "experiment.result",
+    "RemoteDevice": "devices.remote.device",
+    "RemoteError": "devices.remote.service",
+    "Result": "results.result",
     "Simulator": "devices.simulator",
     "fidelity": "distance.fidelity",
-    "fit": "experiment.fit",
-    "load": "experiment.storage",
-    "load_program": "circuits.loading",
+    "fit": "workflows.fit.fit",
+    "load": "results.loading",
+    "load_program": "circuits.formats.loading",
     "plan": "protocols.planning",
-    "preparation": "circuits.program",
+    "preparation": "circuits.sf.program",
     "random_state": "gaussian.random",
-    "state_of": "circuits.source",
-    "to_blackbird": "circuits.export",
-    "to_xir": "circuits.export",
-    "tomography": "experiment.tomography",
+    "state_of": "circuits.sf.source",
+    "to_blackbird": "circuits.formats.export",
+    "to_xir": "circuits.formats.export",
+    "tomography": "workflows.tomography",
     "trace_distance": "distance.trace",
     "validate_bounds": "validation.bounds",
     "validate_protocols": "validation.protocols",

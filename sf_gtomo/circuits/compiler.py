@@ -13,8 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from sf_gtomo.circuits.circuit import Circuit, Gate
-from sf_gtomo.protocols.lab import Lab
-from sf_gtomo.protocols.setting import Setting
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.setting import Setting
 
 # Passive optics cannot add noise without some loss, so a lossless noisy detector leaks this much.
 _SMALLEST_LEAK = 1e-9

@@ -63,7 +63,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Fit the files and print the result. A withheld certificate is a result too."""
-    from sf_gtomo.experiment.fit import fit
+    from sf_gtomo.workflows.fit.fit import fit
 
     result = fit(
         args.files,

@@ -17,7 +17,7 @@ from sf_gtomo.cli.output import emit_result, print_json
 from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
 
 if TYPE_CHECKING:
-    from sf_gtomo.experiment.lab_run import LabRun
+    from sf_gtomo.workflows.lab_run.run import LabRun
 
 _ACTIONS = {
     "start": "begin a run in a new folder",
@@ -69,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     """Run the action."""
-    from sf_gtomo.experiment.lab_run import LabRun
+    from sf_gtomo.workflows.lab_run.run import LabRun
 
     if args.action == "start":
         LabRun.start(args.folder, modes=args.modes, **protocol_options(args))

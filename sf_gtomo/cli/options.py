@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sf_gtomo.protocols.lab import Lab
+    from sf_gtomo.measurement.lab import Lab
 
 _INPUTS = {"files", "vacuum", "dark", "program", "state", "target", "folder", "checkpoint"}
 
@@ -93,7 +93,7 @@ def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
 
 def lab_from(args: argparse.Namespace) -> Lab:
     """Return the `Lab` of the parsed flags."""
-    from sf_gtomo.protocols.lab import Lab
+    from sf_gtomo.measurement.lab import Lab
 
     return Lab(
         args.efficiency, args.electronic_noise, args.max_squeezing_db, args.ancilla_efficiency

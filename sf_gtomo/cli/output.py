@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sf_gtomo.distance.trace import Distance
-    from sf_gtomo.experiment.result import Result
     from sf_gtomo.inference.intervals import Interval
+    from sf_gtomo.results.result import Result
 
 
 def print_json(value: Any) -> None:
@@ -54,7 +54,7 @@ def _print(
     result: Result, asked: dict[str, Interval], true_distance: Distance | None, as_json: bool
 ) -> None:
     from sf_gtomo.distance.printing import outward, rounded_up
-    from sf_gtomo.experiment.summary import published_figures, summarise
+    from sf_gtomo.results.summary import published_figures, summarise
 
     if as_json:
         figures = {**published_figures(result), **asked}

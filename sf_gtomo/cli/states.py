@@ -19,8 +19,8 @@ _STATE_KEYS = (*_REQUIRED_KEYS, "ordering", "williamson")
 def read_state(path: str | os.PathLike[str]) -> GaussianState:
     """Return the state of a saved result, of a state in JSON, or of a Blackbird or XIR program."""
     if Path(path).suffix.lower() in (".xbb", ".xir"):
-        from sf_gtomo.circuits.loading import load_program
-        from sf_gtomo.circuits.source import state_of
+        from sf_gtomo.circuits.formats.loading import load_program
+        from sf_gtomo.circuits.sf.source import state_of
 
         source: Any = load_program(path)
         convert = state_of
@@ -33,8 +33,8 @@ def read_state(path: str | os.PathLike[str]) -> GaussianState:
 
 
 def _state_of_json(content: bytes) -> GaussianState:
-    from sf_gtomo.experiment.result import FORMAT
     from sf_gtomo.gaussian.state import GaussianState
+    from sf_gtomo.results.result import FORMAT
 
     try:
         # Given bytes, json detects a byte-order mark and the UTF-16 of a Windows redirect.

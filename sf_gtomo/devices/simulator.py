@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import strawberryfields as sf
 
-from sf_gtomo.circuits.outcomes import OutcomeLaw, outcome_law
-from sf_gtomo.circuits.source import measured_circuit
+from sf_gtomo.circuits.engine.outcomes import OutcomeLaw, outcome_law
+from sf_gtomo.circuits.sf.source import measured_circuit
 from sf_gtomo.gaussian.checks import check_choice, check_count
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.moments import Moments
 
 SAMPLINGS = ("auto", "shots", "moments")
 _CHUNK_VALUES = 2**18

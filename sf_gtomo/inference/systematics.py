@@ -8,10 +8,10 @@ import numpy as np
 
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.symplectic import EPS, Array, inverse, square_factor
-from sf_gtomo.inference.calibration import CalibrationErrors
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.ellipsoids import enclosing, largest
 from sf_gtomo.inference.region import Region
+from sf_gtomo.measurement.calibration import CalibrationErrors
 
 
 def widened(certificate: Certificate, noise: Array, errors: CalibrationErrors) -> Certificate:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sf_gtomo.experiment.result import Result
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.plots.canvas import BLUE, GREEN, GREY, ORANGE, axes
-from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.planning import plan
+from sf_gtomo.results.result import Result
 
 
 def squeezing_by_round(result: Result, *, ax: Any = None) -> Any:

@@ -6,10 +6,10 @@ from typing import Any
 
 from sf_gtomo.circuits.circuit import Gate
 from sf_gtomo.circuits.compiler import compile_round
-from sf_gtomo.experiment.round import Round
 from sf_gtomo.gaussian.symplectic import r_to_db
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.plots.canvas import BLUE, GREY, ORANGE, axes, pyplot
-from sf_gtomo.protocols.lab import Lab
+from sf_gtomo.results.round import Round
 
 MOST_MODES_DRAWN = 12
 _BOX_WIDTH = 1.1

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
-from sf_gtomo.experiment.result import Result
-from sf_gtomo.experiment.summary import describe_guarantee
 from sf_gtomo.plots.canvas import pyplot
 from sf_gtomo.plots.costs import squeezing_by_round
 from sf_gtomo.plots.optics import circuit
 from sf_gtomo.plots.states import covariance, variance_against_phase, wigner
+from sf_gtomo.results.result import Result
+from sf_gtomo.results.summary import describe_guarantee
 
 _MOST_MODES_WITH_CIRCUIT = 4
 

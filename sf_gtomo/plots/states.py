@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from sf_gtomo.experiment.result import Result
 from sf_gtomo.gaussian.checks import check_modes
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.plots.canvas import BLUE, GREY, ORANGE, axes, pyplot
+from sf_gtomo.results.result import Result
 
 _UNITS = "(vacuum variance = 1)"
 

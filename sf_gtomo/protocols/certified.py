@@ -12,12 +12,13 @@ from itertools import accumulate
 
 import numpy as np
 
-from sf_gtomo.inference.certificate import certify, rounding_allowance
-from sf_gtomo.inference.estimate import Estimate, estimate
+from sf_gtomo.inference.certificate import rounding_allowance
+from sf_gtomo.inference.joint.certificate import certify
+from sf_gtomo.inference.joint.estimate import Estimate, estimate
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.forecast import shots_needed
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.messages import Batch, Conclusion, Request
-from sf_gtomo.protocols.setting import Setting
 
 _STEERING_SHOTS_PER_MODE = 200
 _MOST_STEERING_ROUNDS = 24

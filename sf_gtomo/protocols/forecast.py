@@ -7,9 +7,9 @@ import math
 import numpy as np
 
 from sf_gtomo.distance.local_norm import path_factor
-from sf_gtomo.inference.certificate import noise_ratios, statistical_norm
-from sf_gtomo.inference.estimate import Estimate
-from sf_gtomo.inference.thresholds import thresholds
+from sf_gtomo.inference.joint.certificate import noise_ratios, statistical_norm
+from sf_gtomo.inference.joint.estimate import Estimate
+from sf_gtomo.inference.joint.thresholds import thresholds
 
 # Thresholds times sqrt(shots) have settled here, so one simulation serves every forecast.
 _REFERENCE_SHOTS = 10**10

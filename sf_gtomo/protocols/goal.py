@@ -13,9 +13,9 @@ from sf_gtomo.gaussian.checks import (
     check_number,
     check_probability,
 )
-from sf_gtomo.inference.estimate import check_enough_shots
-from sf_gtomo.protocols.lab import Lab
-from sf_gtomo.protocols.setting import SCHEMES, Setting
+from sf_gtomo.inference.joint.estimate import check_enough_shots
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.setting import SCHEMES, Setting
 
 PROTOCOLS = ("adaptive", "heterodyne", "transpose")
 RULES = ("certified", "paper")

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sf_gtomo.gaussian.checks import check_choice, check_count, check_number
-from sf_gtomo.inference.moments import Moments
 from sf_gtomo.inference.region import Region
-from sf_gtomo.protocols.setting import Setting
+from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.setting import Setting
 
 STAGES = ("unsqueeze", "pilot", "certify")
 

@@ -10,10 +10,10 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.certificate import rounding_allowance
-from sf_gtomo.inference.estimate import Estimate, estimate
+from sf_gtomo.inference.joint.estimate import Estimate, estimate
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.messages import Batch, Conclusion, Request
-from sf_gtomo.protocols.setting import Setting
 
 _HETERODYNE_CONSTANT = 4.3
 _TRANSPOSE_CONSTANT = 8.55

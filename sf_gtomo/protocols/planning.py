@@ -12,10 +12,10 @@ import numpy as np
 from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.protocols import paper
 from sf_gtomo.protocols.goal import PROTOCOLS, RULES, Goal
-from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.messages import Batch, Request
 from sf_gtomo.protocols.steps import next_step
 

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from typing import Any
 
 from sf_gtomo.gaussian.checks import check_number
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.protocols import certified, paper
 from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES, Goal
-from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.protocols.messages import Batch, Conclusion, Request
 
 _RULES = {"certified": certified.next_step, "paper": paper.next_step}

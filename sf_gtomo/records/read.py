@@ -6,19 +6,19 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sf_gtomo.records.labels import instrument_unit, read_label
-from sf_gtomo.records.layout import Layout, find_layout
-from sf_gtomo.records.named_angles import Angle, angle_in_remark, angles_in
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.phase_units import (
+from sf_gtomo.records.record import Chunk, Part, Record, check_measurement, real_columns
+from sf_gtomo.records.roles.labels import instrument_unit, read_label
+from sf_gtomo.records.roles.layout import Layout, find_layout
+from sf_gtomo.records.roles.named_angles import Angle, angle_in_remark, angles_in
+from sf_gtomo.records.roles.phase_units import (
     CONVERT_TO_PHASES,
     PhaseReading,
     PhaseSource,
     settle_units,
     unit_in_remarks,
 )
-from sf_gtomo.records.phases import outline
-from sf_gtomo.records.record import Chunk, Part, Record, check_measurement, real_columns
+from sf_gtomo.records.roles.phases import outline
 from sf_gtomo.records.sources import PathLike, open_tables
 from sf_gtomo.records.table import Table
 

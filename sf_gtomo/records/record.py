@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.limits import MAX_MODES, chunk_rows
-from sf_gtomo.records.phases import OVERFLOW, guess_unit, outline, split_placeholders
+from sf_gtomo.records.roles.phases import OVERFLOW, guess_unit, outline, split_placeholders
 
 MEASUREMENTS = ("homodyne", "heterodyne", "calibration")
 _LISTED_PARTS = 12

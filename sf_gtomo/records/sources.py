@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from sf_gtomo.records.array_tables import array_tables, choose_arrays, grid_table
-from sf_gtomo.records.arrays import stored_arrays
-from sf_gtomo.records.labels import read_label
-from sf_gtomo.records.layout import find_columns
+from sf_gtomo.records.formats.array_tables import array_tables, choose_arrays, grid_table
+from sf_gtomo.records.formats.arrays import stored_arrays
+from sf_gtomo.records.formats.text import text_table
 from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.roles.labels import read_label
+from sf_gtomo.records.roles.layout import find_columns
 from sf_gtomo.records.table import Table, side_by_side
-from sf_gtomo.records.text import text_table
 
 PathLike = str | os.PathLike[str]
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".gz", ".npy", ".npz", ".mat", ".h5", ".hdf5"}

@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 from filelock import FileLock, Timeout
 
-from sf_gtomo.experiment.atomic import write_atomically
+from sf_gtomo.storage.atomic import write_atomically
 
 FORMAT = "sf-gtomo-checkpoint/1"
 

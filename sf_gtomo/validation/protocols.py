@@ -17,8 +17,8 @@ from sf_gtomo.distance.trace import trace_distance
 from sf_gtomo.gaussian.checks import check_choice, check_count, check_number, check_probability
 from sf_gtomo.gaussian.random import random_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.protocols.goal import DEFAULT_EPSILON, MOST_COPIES, PROTOCOLS, RULES, Goal
-from sf_gtomo.protocols.lab import Lab
 from sf_gtomo.validation.report import Report
 from sf_gtomo.validation.subjects import as_tuple, fingerprints, named_functions
 from sf_gtomo.validation.sweep import run_sweep
@@ -134,7 +134,7 @@ def _grid(
 
 
 def _tomography(protocol: str, rule: str, lab: Lab, state: GaussianState, **options: Any) -> Any:
-    from sf_gtomo.experiment.tomography import tomography
+    from sf_gtomo.workflows.tomography import tomography
 
     # Rounded, so that the last digit of a state's squeezing cannot change the number of shots.
     prior = max(0.0, round(state.squeezing_db, 6)) if rule == "paper" else None

@@ -14,8 +14,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sf_gtomo.distance.trace import Distance
-from sf_gtomo.experiment.atomic import write_atomically
 from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.storage.atomic import write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from sf_gtomo.circuits.circuit import Circuit, Gate
-from sf_gtomo.circuits.program import preparation, to_program
-from sf_gtomo.circuits.source import state_of, state_of_circuit
+from sf_gtomo.circuits.sf.program import preparation, to_program
+from sf_gtomo.circuits.sf.source import state_of, state_of_circuit
 from sf_gtomo.gaussian.random import random_state
 from sf_gtomo.gaussian.state import GaussianState
 from tests.circuits.programs import assert_moments, stock_moments, unitary

@@ -6,10 +6,10 @@ from strawberryfields import ops
 
 import sf_gtomo as gt
 from sf_gtomo.circuits.compiler import compile_round
-from sf_gtomo.circuits.program import to_program
-from sf_gtomo.circuits.source import source_circuit
+from sf_gtomo.circuits.sf.program import to_program
+from sf_gtomo.circuits.sf.source import source_circuit
 from sf_gtomo.gaussian.random import random_unitary
-from sf_gtomo.protocols.setting import Setting
+from sf_gtomo.measurement.setting import Setting
 from tests.sources import StockDevice, entangled_program, stock_run, stock_state
 
 UNITARY = random_unitary(2, np.random.default_rng(3))

@@ -7,7 +7,7 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.cli.main import main
-from tests.experiment.lab_records import heterodyne, homodyne, squeezed, stepped
+from tests.lab_records import heterodyne, homodyne, squeezed, stepped
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.cli.main import main
-from tests.experiment.optical_table import measure
+from tests.optical_table import measure
 
 
 @pytest.fixture

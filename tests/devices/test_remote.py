@@ -15,9 +15,10 @@ from strawberryfields import ops
 from strawberryfields.compilers import compiler_db
 
 import sf_gtomo as gt
-from sf_gtomo.devices import remote, remote_service
-from sf_gtomo.devices.remote import RemoteDevice
-from sf_gtomo.devices.remote_journal import Journal
+from sf_gtomo.devices.remote import device as remote
+from sf_gtomo.devices.remote import service as remote_service
+from sf_gtomo.devices.remote.device import RemoteDevice
+from sf_gtomo.devices.remote.journal import Journal
 from tests.circuits.programs import assert_drawn_from, build, busy_steps, stock_moments, unitary
 from tests.devices.loopback import Loopback
 

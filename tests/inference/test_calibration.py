@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
-from sf_gtomo.inference.calibration import Blank, Calibration, CalibrationErrors
 from sf_gtomo.inference.certificate import Certificate
-from sf_gtomo.inference.moments import Moments
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.systematics import widened
-from tests.experiment.lab_records import heterodyne, holds, homodyne, squeezed, stepped
+from sf_gtomo.measurement.calibration import Blank, Calibration, CalibrationErrors
+from sf_gtomo.measurement.moments import Moments
+from tests.lab_records import heterodyne, holds, homodyne, squeezed, stepped
 
 
 def test_the_errors_hold_together_at_the_stated_level():

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.messages import Batch, Request
 from sf_gtomo.protocols.paper import _chi, _zeta, unsqueezing_rounds
-from sf_gtomo.protocols.setting import Setting
 from sf_gtomo.protocols.steps import next_step
 
 CHI = np.sqrt(2) + np.sqrt(2 * np.log(2 / 0.05))

@@ -18,7 +18,7 @@ from scipy.special import betainc
 from sf_gtomo.gaussian.symplectic import EPS, Array
 from sf_gtomo.inference.diagnostics.frame import whitening_frame
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.moments import Moments
 
 
 def segment_findings(segments: Sequence[Moments], level: float) -> list[Finding]:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.moments import Moments
 
 
 def whitening_frame(moments: Moments) -> Array:

@@ -11,7 +11,6 @@ import numpy as np
 from scipy.special import chdtri
 
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.calibration import Calibration, CalibrationErrors
 from sf_gtomo.inference.diagnostics.cells import Cells
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
@@ -24,6 +23,7 @@ from sf_gtomo.inference.homodyne.likelihood import Fit, maximise, physical_limit
 from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.systematics import covariance_slack
+from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
 
 _TOLERANCE = 0.01
 _LOOSENED = 0.3

@@ -24,7 +24,7 @@ from sf_gtomo.inference.diagnostics.shape import (
 )
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.moments import Moments
 
 _BLOCK_VALUES = 2**17
 _MIN_SEGMENTS = 16

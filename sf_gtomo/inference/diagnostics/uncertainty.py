@@ -10,8 +10,8 @@ from scipy.linalg import solve_triangular
 from sf_gtomo.gaussian.symplectic import Array, omega, square_factor
 from sf_gtomo.inference.diagnostics.frame import dependent_columns
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.model import ShotModel
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.moments import Moments
 
 
 def uncertainty_findings(

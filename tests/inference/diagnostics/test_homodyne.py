@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
-from tests.experiment.lab_records import (
+from tests.lab_records import (
     homodyne,
     local_settings,
     squeezed,

@@ -8,8 +8,8 @@ from sf_gtomo.inference.diagnostics.drift import segment_findings
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.shape import Shape
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
-from sf_gtomo.inference.model import ShotModel
-from sf_gtomo.inference.moments import Moments
+from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.moments import Moments
 
 HETERODYNE = ShotModel(1.0, np.eye(2))
 # Variances from -100 to +100 dB, along axes that are not the columns.

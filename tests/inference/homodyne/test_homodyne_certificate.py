@@ -13,7 +13,7 @@ from sf_gtomo.inference.homodyne.linear import Solution, Weights
 from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
 from sf_gtomo.inference.homodyne.scan import Scan
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
-from tests.experiment.lab_records import (
+from tests.lab_records import (
     holds,
     homodyne,
     local_settings,

@@ -5,7 +5,7 @@ from scipy.optimize import minimize
 
 import sf_gtomo as gt
 from sf_gtomo.inference.homodyne.scan import Scan
-from tests.experiment.lab_records import (
+from tests.lab_records import (
     homodyne,
     local_settings,
     squeezed,

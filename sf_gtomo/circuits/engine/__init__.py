@@ -1,0 +1,1 @@
+"""Running circuits: the law of their outcomes, and `sf.Engine("gtomo")`."""

@@ -1,0 +1,1 @@
+"""Blackbird and XIR files."""

@@ -1,0 +1,1 @@
+"""Strawberry Fields' programs and operations, to and from plain circuits."""

@@ -1,1 +1,0 @@
-"""The measurement loop, fits of records, results, and runs kept on disk."""

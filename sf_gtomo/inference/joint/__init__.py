@@ -1,0 +1,1 @@
+"""Joint measurements of all quadratures, such as heterodyne."""

@@ -1,0 +1,1 @@
+"""The table, its settings, its calibration and the statistics of its shots."""

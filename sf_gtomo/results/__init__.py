@@ -1,0 +1,1 @@
+"""A result, its reports and its summary."""

@@ -1,0 +1,112 @@
+"""A result as aligned text."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sf_gtomo.distance.printing import rounded_up
+from sf_gtomo.gaussian.symplectic import Array
+
+if TYPE_CHECKING:
+    from sf_gtomo.inference.intervals import Interval
+    from sf_gtomo.results.result import Result
+
+Row = tuple[str, str]
+
+_WIDTH = 100
+_MOST_MODES_PRINTED = 3
+_FIGURES = {
+    "squeezing_db": "squeezing (dB)",
+    "antisqueezing_db": "anti-squeezing (dB)",
+    "purity": "purity",
+    "mean_photons": "mean photons",
+}
+
+
+def summarise(result: Result, extra: Sequence[Row] = ()) -> str:
+    """Return the summary of `result`, with the rows `extra` under its guarantee."""
+    n = result.state.num_modes
+    title = f"{n}-mode Gaussian state, {result.protocol}"
+    title += " (the paper's rule)" if result.rule == "paper" else ""
+    details = [(k.replace("_", " "), v) for k, v in result.details.items() if isinstance(v, str)]
+    rows = [
+        ("epsilon", describe_guarantee(result)),
+        ("delta", f"{result.delta:g}"),
+        *extra,
+        ("copies", f"{result.copies:,}"),
+        *details,
+        *_figures(result),
+    ]
+    if n <= _MOST_MODES_PRINTED:
+        rows.append(("means (xxpp)", _matrix(result.state.means[None, :])))
+        rows.append(("cov (vacuum = 1)", _matrix(result.state.cov)))
+    sections = [f"{title}\n{aligned(rows)}"]
+    if result.rounds:
+        sections.append(_rounds(result))
+    if result.warnings:
+        notes = (f"warning: {warning}" for warning in result.warnings)
+        sections.append("\n".join(textwrap.fill(x, _WIDTH, subsequent_indent="  ") for x in notes))
+    return "\n\n".join(sections)
+
+
+def published_figures(result: Result) -> dict[str, Interval]:
+    """Return the intervals that every summary shows; none if the certificate is withheld."""
+    if result.epsilon is None or result.region is None:
+        return {}
+    figures = {name: getattr(result.intervals, name) for name in _FIGURES}
+    if result.state.num_modes == 2:
+        figures["log_negativity"] = result.intervals.log_negativity(0)
+    return figures
+
+
+def aligned(rows: Iterable[Row]) -> str:
+    """Return labelled values in two columns, with long values wrapped."""
+    rows = list(rows)
+    indent = max(len(label) for label, _ in rows) + 4
+    lines = []
+    for label, value in rows:
+        parts = value.splitlines() if "\n" in value else textwrap.wrap(value, _WIDTH - indent)
+        lines.append(f"  {label}".ljust(indent) + ("\n" + " " * indent).join(parts))
+    return "\n".join(lines)
+
+
+def describe_guarantee(result: Result) -> str:
+    """Return epsilon with all that qualifies it."""
+    if result.epsilon is None:
+        return "withheld (see the warnings)"
+    if result.epsilon >= 1:
+        return f"1 (these shots certify nothing; intervals are {result.guarantee})"
+    overridden = ", failed diagnostics overridden" if result.overridden else ""
+    return f"{rounded_up(result.epsilon)} in trace distance ({result.guarantee}{overridden})"
+
+
+def _figures(result: Result) -> list[Row]:
+    shown = {name: str(interval) for name, interval in published_figures(result).items()}
+    shown = shown or {name: f"{getattr(result.state, name):z.4g}" for name in _FIGURES}
+    return [(_FIGURES.get(name, "log negativity"), text) for name, text in shown.items()]
+
+
+def _matrix(matrix: Array) -> str:
+    style = "z9.3f" if np.abs(matrix).max() < 1e4 else "z11.3e"
+    # A trailing newline keeps a single row from being wrapped, which would strip its alignment.
+    return "".join("".join(f"{entry:{style}} " for entry in row).rstrip() + "\n" for row in matrix)
+
+
+def _rounds(result: Result) -> str:
+    lines = [f"  {'round':<7}{'stage':<10}{'shots':>15}  {'ancillas (dB)':<20}squeezing left (dB)"]
+    for number, each in enumerate(result.rounds, 1):
+        db = each.setting.squeezing_db
+        ancillas = ", ".join(f"{value:.1f}" for value in db)
+        if len(db) > _MOST_MODES_PRINTED:
+            ancillas = f"{db.min():.1f} to {db.max():.1f}"
+        left = f"{each.squeezing_left_db(result.state):z.1f}"
+        if each.setting.scheme == "transpose":
+            ancillas, left = "transposed copy", "-"
+        lines.append(f"  {number:<7}{each.stage:<10}{each.shots:>15,}  {ancillas:<20}{left}")
+    if any(each.sampling == "moments" for each in result.rounds):
+        lines.append("  The simulator drew the moments of long rounds from their exact law.")
+    return "\n".join(lines)

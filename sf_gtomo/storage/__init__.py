@@ -1,0 +1,1 @@
+"""Files that survive a crash and name their format."""

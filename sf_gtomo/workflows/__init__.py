@@ -1,0 +1,1 @@
+"""The three sources of shots: a device, a paused run and a record."""

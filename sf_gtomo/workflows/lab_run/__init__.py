@@ -1,0 +1,1 @@
+"""A run that pauses on disk."""

@@ -1,0 +1,230 @@
+"""A run that pauses on disk, for a table that is set by hand or by other software."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from filelock import FileLock, Timeout
+from numpy.typing import ArrayLike
+
+from sf_gtomo.gaussian.checks import check_count
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.protocols.steps import make_goal, next_step
+from sf_gtomo.records.limits import MAX_MODES
+from sf_gtomo.records.options import ReadOptions, checked_options
+from sf_gtomo.records.read import read_record
+from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.sources import PathLike, names_files
+from sf_gtomo.results.result import Result
+from sf_gtomo.results.round import Round
+from sf_gtomo.workflows.fit.calibration import vacuum_levels
+from sf_gtomo.workflows.lab_run.intake import Receipt, samples_of, take_in
+from sf_gtomo.workflows.lab_run.ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
+from sf_gtomo.workflows.lab_run.sheet import Sheet, write_sheet
+from sf_gtomo.workflows.lab_run.status import Status, next_action, status_of
+from sf_gtomo.workflows.lab_run.undo import without_last_record
+from sf_gtomo.workflows.outcome import result_of_run
+
+_LOCK = ".lock"
+_DRAFTS = ".*.tmp"
+
+
+class LabRun:
+    """The run kept in `folder`. The object holds no state: every call reads the folder.
+
+    >>> import tempfile
+    >>> import numpy as np
+    >>> import sf_gtomo as gt
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     run = gt.LabRun.start(folder, modes=1, protocol="heterodyne", shots=5000)
+    ...     vacuum = np.random.default_rng(0).normal(size=(5000, 2))
+    ...     print(run.submit(vacuum, vacuum_variance=1).shots_used, run.result().epsilon < 0.2)
+    5000 True
+    """
+
+    def __init__(self, folder: PathLike) -> None:
+        self.folder = Path(folder)
+        read_ledger(self.folder)
+
+    @classmethod
+    def start(
+        cls,
+        folder: PathLike,
+        *,
+        modes: int,
+        protocol: str = "adaptive",
+        epsilon: float | None = None,
+        delta: float = 0.05,
+        shots: int | None = None,
+        rule: str = "certified",
+        squeezing_db: float | None = None,
+        lab: Lab | None = None,
+        scheme: str = "signal",
+        max_copies: int | None = None,
+    ) -> LabRun:
+        """Begin a run on `modes` modes in a new or empty folder; the rest is as in `tomography`."""
+        if check_count("modes", modes) > MAX_MODES:
+            raise ValueError(f"modes must be at most {MAX_MODES}, got {modes}")
+        goal = make_goal(
+            modes=modes,
+            protocol=protocol,
+            rule=rule,
+            epsilon=epsilon,
+            shots=shots,
+            delta=delta,
+            squeezing_db=squeezing_db,
+            lab=lab,
+            scheme=scheme,
+            max_copies=max_copies,
+        )
+        first: Any = next_step(goal, [])
+        path = Path(folder)
+        path.mkdir(parents=True, exist_ok=True)
+        _check_unused(path)
+        with _locked(path):
+            _check_unused(path)
+            write_ledger(path, Ledger(goal, first))
+        return cls(path)
+
+    def next(self) -> Sheet | None:
+        """Write the open round's setting to the folder and return it; None once finished."""
+        with _locked(self.folder):
+            ledger = read_ledger(self.folder)
+            if ledger.halted is not None:
+                raise ValueError(next_action(ledger))
+            if ledger.request is None:
+                return None
+            sheet = write_sheet(self.folder, ledger.round, ledger.request, ledger.shots_wanted)
+            if not ledger.shown:
+                write_ledger(self.folder, replace(ledger, shown=True))
+        return sheet
+
+    def submit(
+        self,
+        record: ArrayLike | PathLike | Sequence[PathLike],
+        *,
+        vacuum_variance: float | Sequence[float],
+        round: int | None = None,
+        options: ReadOptions | None = None,
+        ignore_diagnostics: bool = False,
+    ) -> Receipt:
+        """Add shots of the open round's setting. A refused record leaves the run as it was.
+
+        Args:
+            record: Files in any form that `fit` reads, or samples: real (shots, 2n) with the
+                detectors in order of mode, or complex (shots, n). It may have fewer or more
+                shots than were asked for.
+            vacuum_variance: The shot-noise variance of one detector's column, without electronic
+                noise; or one for each of the 2n detectors. It is taken as exact.
+            round: Refuse the record unless this round is the open one.
+            options: What the files leave open.
+            ignore_diagnostics: Accept shots that break the uncertainty principle.
+        """
+        with _locked(self.folder):
+            ledger = read_ledger(self.folder)
+            if ledger.request is None:
+                raise ValueError(f"No more shots are wanted. {next_action(ledger)}")
+            if round is not None and round != ledger.round:
+                raise ValueError(f"round must be the open one, {ledger.round}, got {round!r}.")
+            width = 2 * ledger.goal.modes
+            vacuum = vacuum_levels(np.ravel(vacuum_variance), width)
+            shots = _as_record(record, options, width)
+            try:
+                ledger, receipt = take_in(self.folder, ledger, shots, vacuum, ignore_diagnostics)
+                write_ledger(self.folder, ledger)
+            finally:
+                self._remove_unaccepted_shots()
+        return receipt
+
+    def undo(self) -> None:
+        """Withdraw the last record, for instance to submit it with the right vacuum variance.
+
+        Its shots are kept in the folder `withdrawn`. If they were certifying shots, the result
+        carries a warning: discarding shots for their outcome would void the certificate.
+        """
+        with _locked(self.folder):
+            write_ledger(self.folder, without_last_record(self.folder, read_ledger(self.folder)))
+            self._remove_unaccepted_shots()
+
+    def status(self) -> Status:
+        """Return what has been accepted and what is wanted."""
+        return status_of(read_ledger(self.folder))
+
+    def result(self, *, ignore_diagnostics: bool = False) -> Result:
+        """Return the result of the finished run, as it was worked out when the run ended."""
+        ledger = read_ledger(self.folder)
+        if ledger.conclusion is None:
+            raise ValueError(f"There is no result. {next_action(ledger)}")
+        return result_of_run(
+            ledger.goal,
+            ledger.conclusion,
+            [Round(batch.request) for batch in ledger.batches],
+            findings=ledger.findings,
+            ignore_diagnostics=ignore_diagnostics,
+            notices=ledger.warnings,
+            last_samples=self._last_samples(ledger),
+        )
+
+    def __repr__(self) -> str:
+        return f"LabRun({str(self.folder)!r})"
+
+    def _last_samples(self, ledger: Ledger) -> Array | None:
+        last = len(ledger.pieces) - 1
+        if not shots_path(self.folder, last).exists():
+            return None  # A finished run may be archived without its shots.
+        return next(samples_of(self.folder, ledger, last))
+
+    def _remove_unaccepted_shots(self) -> None:
+        # By the ledger on disk, since an interrupt may have come just after the commit.
+        index = len(read_ledger(self.folder).pieces)
+        while shots_path(self.folder, index).exists():
+            shots_path(self.folder, index).unlink()
+            index += 1
+
+
+@contextmanager
+def _locked(folder: Path) -> Iterator[None]:
+    """Hold the operating system's lock, which ends with the process however that ends."""
+    lock = FileLock(folder / _LOCK)
+    try:
+        lock.acquire(timeout=0)
+    except Timeout:
+        raise ValueError(
+            f"Another process is writing to {folder}. Nothing was changed; check `lab status` "
+            "once it has ended."
+        ) from None
+    try:
+        for name in (LEDGER, "round-*"):
+            for draft in folder.glob(f".{name}{_DRAFTS}"):
+                draft.unlink()
+        yield
+    finally:
+        lock.release()
+
+
+def _check_unused(folder: Path) -> None:
+    names = [p.name for p in folder.iterdir() if not p.name.startswith(".")]
+    if names:
+        holds = "a run" if LEDGER in names else f"other files, such as {names[0]}"
+        raise ValueError(f"folder must be new or empty, but {folder} already holds {holds}.")
+
+
+def _as_record(given: Any, options: ReadOptions | None, width: int) -> Record:
+    if names_files(given):
+        # The round's table tells the user this order.
+        options = replace(checked_options(options), expected_ordering="xxpp")
+        record = read_record(given, measurement="heterodyne", options=options)
+    else:
+        record = record_from_arrays(given, measurement="heterodyne")
+    if record.columns != width:
+        raise ValueError(
+            f"The record must have {width} real columns, one for each detector, got "
+            f"{record.columns} ({record.description})."
+        )
+    return record

@@ -1,0 +1,88 @@
+import numpy as np
+import pytest
+from scipy.linalg import sqrtm
+
+import sf_gtomo as gt
+from sf_gtomo.distance.local_norm import local_norm
+from sf_gtomo.inference.joint.certificate import certify, statistical_norm
+from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
+from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.moments import Moments
+
+HETERODYNE = ShotModel(1.0, np.eye(2))
+
+
+def exact_moments(count, mean, cov):
+    return Moments(count, np.asarray(mean, float), np.linalg.cholesky(cov) * np.sqrt(count - 1))
+
+
+def test_local_norm_by_hand():
+    assert local_norm(3.0, [4, -1, -1]) == pytest.approx(np.sqrt(18 + 18 + 4) + 3)
+
+
+@pytest.mark.parametrize("dimension", [2, 6])
+def test_level_bound_holds_for_pivots_on_the_edge_of_the_event(dimension):
+    rng, ratios = np.random.default_rng(0), []
+    for _ in range(1500):
+        theta = np.sort(10 ** rng.uniform(-1, 2, dimension))[::-1]
+        basis = np.linalg.qr(
+            np.eye(dimension) + rng.choice([0.01, 9]) * rng.normal(size=(dimension,) * 2)
+        )[0]
+        errors, u = rng.normal(size=(2, dimension)) * 10 ** rng.uniform(-2, 0, (2, dimension))
+        length, gain = np.linalg.norm(u), rng.choice([1, np.sqrt(2)])
+        limits = Thresholds(local_norm(length, errors), np.abs(errors).max(), length)
+        M = np.sqrt(theta)[:, None] * basis
+        actual = local_norm(np.linalg.norm(M @ u) / gain, np.linalg.eigvalsh(M * errors @ M.T))
+        ratios.append(actual / statistical_norm(theta, gain, limits))
+    assert 0.95 < max(ratios) <= 1 + 1e-12
+
+
+def test_norm_and_region_hold_whenever_the_pivots_are_within_their_thresholds():
+    rng, ratios = np.random.default_rng(1), []
+    model, shots, delta = ShotModel(1.0, np.eye(4)), 3000, 0.5
+    for _ in range(400):
+        hot = rng.choice([0, 0, 0.5], 2)
+        truth = gt.random_state(2, squeezing_db=rng.uniform(0, 3, 2), thermal_photons=hot, seed=rng)
+        total = truth.cov + np.eye(4)
+        moments = Moments.of(rng.multivariate_normal(truth.means, total, shots))
+        whiten = np.linalg.inv(moments.factor)
+        errors = np.linalg.eigvalsh(whiten @ total @ whiten.T) - 1
+        length = np.linalg.norm(whiten @ moments.mean)
+        pivots = local_norm(length, errors), np.abs(errors).max(), length
+        if np.greater(pivots, thresholds(4, shots, delta)).any():
+            continue
+        found = certify(moments, model, delta)
+        S, X = found.state.symplectic, truth.cov - found.state.cov
+        root = np.linalg.inv(sqrtm(found.state.cov + S @ S.T))
+        norm = local_norm(np.linalg.norm(root @ moments.mean), np.linalg.eigvalsh(root @ X @ root))
+        ratios.append(norm / found.norm)
+        in_frame = np.linalg.solve(S, np.linalg.solve(S, X).T)
+        assert np.linalg.eigvalsh(in_frame - found.region.lower)[0] >= 0
+        assert np.linalg.eigvalsh(found.region.upper - in_frame)[0] >= 0
+    assert 0.7 < max(ratios) <= 1
+
+
+def test_estimate_has_no_upward_bias():
+    state = certify(exact_moments(1000, [1, 2], [[4, 1], [1, 3]]), HETERODYNE, 0.05).state
+    assert np.allclose(state.cov, [[3, 1], [1, 2]])
+    assert np.allclose(state.means, [1, 2])
+
+
+def test_unphysical_moments_are_raised_and_the_raise_is_paid_for():
+    found = certify(exact_moments(10**10, [0, 0], 1.9 * np.eye(2)), HETERODYNE, 0.05)
+    assert np.allclose(found.state.cov, np.eye(2))
+    assert found.norm == pytest.approx(0.1, abs=1e-3)
+
+
+def test_moments_below_the_noise_give_a_physical_state_and_epsilon_one():
+    found = certify(exact_moments(1000, [0, 0], np.diag([0.9, 100])), HETERODYNE, 0.05)
+    assert np.linalg.det(found.state.cov) >= 1 - 1e-9
+    assert found.epsilon == 1
+
+
+def test_degenerate_samples_are_refused():
+    column = np.random.default_rng(0).normal(size=(100, 1))
+    with pytest.raises(ValueError, match="do not vary"):
+        certify(Moments.of(np.hstack([column, column])), HETERODYNE, 0.05)
+    with pytest.raises(ValueError, match="too few shots"):
+        certify(Moments.of(column.reshape(-1, 2)[:3]), HETERODYNE, 0.05)
