@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from importlib import import_module
 
 from sf_gtomo import __version__
+from sf_gtomo.cli.flags import flags_of, with_flags
 from sf_gtomo.cli.options import check_outputs
 
 _COMMANDS = {
@@ -33,7 +34,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except (ValueError, OSError, ImportError) as error:
-        print(f"sf-gtomo {args.command}: error: {_describe(error)}", file=sys.stderr)
+        message = with_flags(_describe(error), args)
+        print(f"sf-gtomo {args.command}: error: {message}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         print("\nsf-gtomo: interrupted", file=sys.stderr)
@@ -51,6 +53,7 @@ def _parser(chosen: str | None) -> argparse.ArgumentParser:
         if name == chosen:
             import_module(f"{__package__}.{name}").add_arguments(command)
             command.add_argument("--json", action="store_true", help="print JSON instead of text")
+            command.set_defaults(flags=dict(flags_of(command)))
     return parser
 
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import argparse
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
+
+from sf_gtomo.cli.flags import with_flags
 
 if TYPE_CHECKING:
     from sf_gtomo.distance.trace import Distance
@@ -29,7 +31,8 @@ def emit_result(
         asked = _asked_intervals(result, args)
     finally:
         # A mistake in --target or --cut must not cost the result itself.
-        _print(result, asked, true_distance, args.json)
+        warnings = tuple(with_flags(warning, args) for warning in result.warnings)
+        _print(replace(result, warnings=warnings), asked, true_distance, args.json)
     if args.plot:
         from sf_gtomo.plots import overview, save
 

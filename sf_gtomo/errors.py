@@ -1,0 +1,20 @@
+"""The errors that callers tell apart. Other bad input raises a plain `ValueError`.
+
+NumPy's `LinAlgError` is a `ValueError` too, so code that acts on an error catches one of these.
+"""
+
+
+class OutOfReachError(ValueError):
+    """A run cannot reach its target: under its ceiling, on its table, or in float64."""
+
+
+class NoGuaranteeError(ValueError):
+    """A rule's theorems do not cover this lab or this state."""
+
+
+class RepeatedShotsError(ValueError):
+    """Some shots occur twice, so they cannot be independent."""
+
+
+class DamagedFileError(ValueError):
+    """A stored file does not hold what its format promises."""
