@@ -29,7 +29,7 @@ def run(args: argparse.Namespace) -> int:
 
     state = read_state(args.state) if args.state else None
     modes = 1 if args.modes is None and state is None else args.modes
-    found = plan(modes, state=state, **protocol_options(args))
+    found = plan(modes, state=state, progress=True, **protocol_options(args))
     if args.json:
         print_json(found.to_dict())
     else:

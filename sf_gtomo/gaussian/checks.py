@@ -11,13 +11,16 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 
+MOST_MODES = 1000
+"""The most modes of a plan, a run or a sweep. One dense decomposition then takes seconds."""
+
 
 def check_number(
     name: str, value: Any, *, minimum: float = -math.inf, maximum: float = math.inf
 ) -> float:
     """Return `value` as a finite float in [minimum, maximum]."""
     if not _is_real(value):
-        raise ValueError(f"{name} must be a finite number, got {value!r}")
+        raise ValueError(f"{name} must be a finite number, got {_shown(value)}")
     if value < minimum:
         raise ValueError(f"{name} must be at least {minimum:g}, got {value:g}")
     if value > maximum:
@@ -28,7 +31,7 @@ def check_number(
 def check_probability(name: str, value: Any) -> float:
     """Return `value` as a float strictly between 0 and 1."""
     if not (_is_real(value) and 0 < value < 1):
-        raise ValueError(f"{name} must be strictly between 0 and 1, got {value!r}")
+        raise ValueError(f"{name} must be strictly between 0 and 1, got {_shown(value)}")
     return float(value)
 
 
@@ -37,11 +40,20 @@ def check_delta(value: Any) -> float:
     return check_number("delta", check_probability("delta", value), minimum=1e-100)
 
 
-def check_count(name: str, value: Any, *, minimum: int = 1) -> int:
-    """Return `value` as an int of at least `minimum`. Whole floats such as 1e6 are accepted."""
+def check_count(name: str, value: Any, *, minimum: int = 1, maximum: float = math.inf) -> int:
+    """Return `value` as an int in [minimum, maximum]. Whole floats such as 1e6 are accepted."""
     if not (_is_real(value) and value == int(value) and value >= minimum):
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+        raise ValueError(
+            f"{name} must be a whole number of at least {minimum}, got {_shown(value)}"
+        )
+    if value > maximum:
+        raise ValueError(f"{name} must be at most {maximum:g}, got {_shown(value)}")
     return int(value)
+
+
+def check_mode_count(name: str, value: Any) -> int:
+    """Return a number of modes of at most `MOST_MODES`. Call it before making any matrix."""
+    return check_count(name, value, maximum=MOST_MODES)
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> str:
@@ -58,7 +70,7 @@ def check_array(name: str, value: Any, *, shape: tuple[int, ...] | None = None) 
         array = np.array(value)
         imaginary = np.iscomplexobj(array) and bool(np.any(array.imag))
         array = (array.real if np.iscomplexobj(array) else array).astype(float)
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise ValueError(f"{name} must be an array of real numbers: {error}") from None
     if imaginary:
         raise ValueError(f"{name} must be real, got complex entries")
@@ -78,4 +90,15 @@ def check_modes(modes: Any, available: Collection[int]) -> tuple[int, ...]:
 
 
 def _is_real(value: Any) -> bool:
-    return isinstance(value, numbers.Real) and not isinstance(value, bool) and math.isfinite(value)
+    if not isinstance(value, numbers.Real) or isinstance(value, bool):
+        return False
+    try:
+        return math.isfinite(value)
+    except OverflowError:
+        return False
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, int) and value.bit_length() > 100:
+        return f"an integer of about {value.bit_length() * math.log10(2):.0f} digits"
+    return repr(value)

@@ -86,8 +86,10 @@ def _steer(goal: Goal, rounds: Sequence[Batch], budget: int, left: int) -> Reque
     first_delta = goal.delta * look_share(0)
     needed = float(left)
     if goal.epsilon is not None:
-        target = goal.epsilon - _check_rounding(fit, goal.epsilon)
-        needed = min(shots_needed(fit, last.request.shots, target, first_delta), left)
+        # A plan follows one mode where all are alike; in a run this is 1.
+        repeats = goal.modes // fit.state.num_modes
+        target = goal.epsilon - _check_rounding(fit, goal.epsilon, repeats)
+        needed = min(shots_needed(fit, last.request.shots, target, first_delta, repeats), left)
     pilot = round(_PILOT_SHARE * needed)
     if pilot >= 2 * last.request.shots and affordable(pilot):
         return Request(setting, pilot, "pilot")
@@ -112,13 +114,15 @@ def _change(goal: Goal, batch: Batch, setting: Setting) -> float:
     return float(np.abs(np.linalg.eigvalsh(new @ new.T - old @ old.T)).max())
 
 
-def _check_rounding(fit: Estimate, epsilon: float) -> float:
-    rounding = rounding_allowance(fit.state)
+def _check_rounding(fit: Estimate, epsilon: float, repeats: int) -> float:
+    # The allowance is the modes times a resolution that grows as their square root.
+    rounding = rounding_allowance(fit.state) * repeats**1.5
     if rounding > epsilon / 2:
         raise ValueError(
-            f"at {fit.state.squeezing_db:.0f} dB of squeezing and {fit.state.mean_photons:.3g} "
-            f"photons, float64 rounding alone can move the state by {rounding:.2g} in trace "
-            f"distance, so epsilon = {epsilon:g} cannot be certified"
+            f"at {fit.state.squeezing_db:.0f} dB of squeezing and "
+            f"{fit.state.mean_photons * repeats:.3g} photons, float64 rounding alone can move the "
+            f"state by {rounding:.2g} in trace distance, so epsilon = {epsilon:g} cannot be "
+            "certified"
         )
     return rounding
 

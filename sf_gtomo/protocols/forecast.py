@@ -17,15 +17,20 @@ _REFERENCE_SHOTS = 10**10
 _MARGIN = 1.08
 
 
-def shots_needed(fit: Estimate, pilot_shots: float, epsilon: float, delta: float) -> float:
-    """Return the shots at which a state like `fit`, seen in `pilot_shots`, reaches `epsilon`."""
+def shots_needed(
+    fit: Estimate, pilot_shots: float, epsilon: float, delta: float, repeats: int = 1
+) -> float:
+    """Return the shots at which a state like `fit`, seen in `pilot_shots`, reaches `epsilon`.
+
+    The state is `repeats` uncorrelated copies of `fit`, side by side.
+    """
     nu = np.tile(fit.state.symplectic_eigenvalues, 2)
-    limits = thresholds(len(nu), _REFERENCE_SHOTS, delta)
+    limits = thresholds(len(nu) * repeats, _REFERENCE_SHOTS, delta)
     root = math.sqrt(_REFERENCE_SHOTS)
-    norm = root * statistical_norm(noise_ratios(fit), fit.gain, limits)
+    norm = root * statistical_norm(np.repeat(noise_ratios(fit), repeats), fit.gain, limits)
     stretch = np.linalg.norm(fit.shot_factor / np.sqrt(nu)[:, None], 2) ** 2
     operator = root * limits.operator
-    norm += _correction(fit, pilot_shots)
+    norm += _correction(fit, pilot_shots, repeats)
 
     # Bisect on x = 1 / sqrt(shots), with the first correction for a finite sample.
     low, high = 0.0, min(2 * epsilon / norm, 1 / (stretch * operator))
@@ -37,11 +42,11 @@ def shots_needed(fit: Estimate, pilot_shots: float, epsilon: float, delta: float
     return _MARGIN / high**2
 
 
-def _correction(fit: Estimate, pilot_shots: float) -> float:
+def _correction(fit: Estimate, pilot_shots: float, repeats: int) -> float:
     """Return sqrt(shots) times the typical cost of raising symplectic eigenvalues to 1."""
-    nu = fit.state.symplectic_eigenvalues
+    nu = np.repeat(fit.state.symplectic_eigenvalues, repeats)
     variances = np.sum(fit.shot_factor**2, axis=1).reshape(2, -1)
-    noise = np.sqrt(np.mean(variances**2, axis=0))
+    noise = np.repeat(np.sqrt(np.mean(variances**2, axis=0)), repeats)
     # The pilot cannot tell a mode within its own noise from a pure one.
     pure = nu - 1 <= 2.5 * np.minimum(noise * math.sqrt(len(nu) / pilot_shots), noise / 4)
     # The negative eigenvalues of a k x k Hermitian noise matrix add up to about 0.42 k^1.5.

@@ -82,8 +82,8 @@ def _chi(modes: int, delta: float) -> float:
     return math.sqrt(2 * modes) + math.sqrt(2 * math.log(2 / delta))
 
 
-def _zeta(request: Request) -> float:
-    ratio = _chi(request.setting.modes, request.delta) / math.sqrt(request.shots)
+def _zeta(request: Request, modes: int | None = None) -> float:
+    ratio = _chi(modes or request.setting.modes, request.delta) / math.sqrt(request.shots)
     return 2 * ratio + 2 * ratio**2
 
 
@@ -117,7 +117,7 @@ def _assumed_constant(goal: Goal) -> float:
 def _estimate(goal: Goal, batch: Batch) -> Estimate:
     """Return the paper's estimate, Sigma_hat / (1 - zeta) - A with Sigma_hat normalised by N."""
     moments = batch.moments
-    inflation = (moments.count - 1) / moments.count / (1 - _zeta(batch.request))
+    inflation = (moments.count - 1) / moments.count / (1 - _zeta(batch.request, goal.modes))
     inflated = replace(moments, scatter_root=moments.scatter_root * math.sqrt(inflation))
     return estimate(inflated, batch.request.setting.model(goal.lab), floor=1e-12)
 
@@ -127,7 +127,9 @@ def _measured_constants(goal: Goal, batch: Batch) -> tuple[float, float]:
     noise_factor = batch.request.setting.model(goal.lab).noise_factor
     in_frame = np.linalg.solve(noise_factor, _estimate(goal, batch).state.factor)
     variances: Array = np.linalg.svd(in_frame, compute_uv=False) ** 2
-    slack = 2 * _zeta(batch.request) / (1 - _zeta(batch.request))
+    # A plan follows one mode where all are alike; in a run nothing is repeated.
+    variances = np.repeat(variances, goal.modes // batch.request.setting.modes)
+    slack = 2 * _zeta(batch.request, goal.modes) / (1 - _zeta(batch.request, goal.modes))
     upper = float(variances.sum())
     if variances[-1] > slack:
         upper = min(upper, (1 + slack) * float(np.sum(1 / (variances - slack))))

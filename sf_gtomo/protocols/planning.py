@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from sf_gtomo.gaussian.checks import check_number
+from sf_gtomo.gaussian.checks import check_mode_count
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.setting import Setting
+from sf_gtomo.progress import progress_bar
 from sf_gtomo.protocols import paper
 from sf_gtomo.protocols.goal import PROTOCOLS, RULES, Goal
 from sf_gtomo.protocols.messages import Batch, Request
@@ -81,11 +83,13 @@ def plan(
     squeezing_db: float | None = None,
     state: GaussianState | None = None,
     lab: Lab | None = None,
+    progress: bool = False,
 ) -> Plan:
     """Predict the copies that `tomography` needs, for every protocol and rule.
 
     The plan is for `state`, or else for a pure state with each of `modes` modes squeezed by
-    `squeezing_db`. Under rule="paper", `squeezing_db` is also the prior bound.
+    `squeezing_db`. Under rule="paper", `squeezing_db` is also the prior bound. `progress` shows
+    a bar on standard error if the plan takes long.
 
     >>> import sf_gtomo as gt
     >>> gt.plan(modes=1, rule="paper", squeezing_db=20).copies
@@ -100,7 +104,7 @@ def plan(
     if state is None and modes is None:
         raise ValueError("give the number of modes, or a state")
     goal = Goal(
-        modes=state.num_modes if state else modes or 0,
+        modes=check_mode_count("modes", state.num_modes if state else modes),
         protocol=protocol,
         rule=rule,
         epsilon=epsilon,
@@ -109,48 +113,62 @@ def plan(
         lab=Lab() if lab is None else lab,
         max_copies=_NO_CEILING,
     )
-    check_number("modes", goal.modes, maximum=1000)
     assumption = f"the given {goal.modes}-mode state"
     if state is None:
         assumption = f"a pure {goal.modes}-mode state squeezed by {squeezing_db or 0:g} dB"
         if squeezing_db is None:
             assumption += ", and no prior bound on the squeezing"
-        if (squeezing_db or 0) <= MAX_SQUEEZING_DB:
-            state = _squeezed_vacuum(goal.modes, squeezing_db or 0)
 
-    rounds = _rounds(goal, state)
     costs: dict[tuple[str, str], int | None] = {}
-    for each in (replace(goal, protocol=name, rule=r) for name in PROTOCOLS for r in RULES):
-        try:
-            shots = rounds if each == goal else _rounds(each, state)
-            costs[each.protocol, each.rule] = sum(shots) * each.first_setting.copies_per_shot
-        except ValueError:
-            costs[each.protocol, each.rule] = None
+    with progress_bar(progress, "rounds", desc="planning") as bar:
+        rounds = _rounds(goal, state, bar.update)
+        for each in (replace(goal, protocol=name, rule=r) for name in PROTOCOLS for r in RULES):
+            try:
+                shots = rounds if each == goal else _rounds(each, state, bar.update)
+                costs[each.protocol, each.rule] = sum(shots) * each.first_setting.copies_per_shot
+            except np.linalg.LinAlgError:
+                raise
+            except ValueError:
+                costs[each.protocol, each.rule] = None
     copies = sum(rounds) * goal.first_setting.copies_per_shot
     return Plan(
         copies, rounds, protocol, rule, goal.modes, epsilon, delta, goal.lab, assumption, costs
     )
 
 
-def _rounds(goal: Goal, state: GaussianState | None) -> tuple[int, ...]:
-    """Return the shots of each round, up to the first look, when the protocol sees no noise."""
+def _rounds(goal: Goal, state: GaussianState | None, tick: Callable[[], object]) -> tuple[int, ...]:
+    """Return the shots of each round, up to the first look, when the protocol sees no noise.
+
+    A one-mode `state` stands for each of the goal's modes, which spares the large matrices.
+    """
     if goal.rule == "paper":
         paper.check_ideal(goal)
         if goal.protocol != "heterodyne" or goal.squeezing_db is not None:
             return tuple(paper.schedule(goal))
     if state is None:
-        raise ValueError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
+        state = _squeezed_vacuum(goal)
     history: list[Batch] = []
     while isinstance(step := next_step(goal, history), Request) and step.stage != "certify":
+        if step.setting.modes != state.num_modes:
+            step = replace(step, setting=Setting.plain(state.num_modes, step.setting.scheme))
         model = step.setting.model(goal.lab)
         root = square_factor(np.hstack([state.factor, model.noise_factor]))
         moments = Moments(step.shots, model.gain * state.means, math.sqrt(step.shots - 1) * root)
         history.append(Batch(step, moments))
+        tick()
     final = step.shots if isinstance(step, Request) else 0
     return (*(batch.request.shots for batch in history), final)
 
 
-def _squeezed_vacuum(modes: int, squeezing_db: float) -> GaussianState:
+def _squeezed_vacuum(goal: Goal) -> GaussianState:
+    """Return the state planned for, or one of its equal modes where that gives the same plan."""
+    squeezing_db = goal.squeezing_db or 0
+    if squeezing_db > MAX_SQUEEZING_DB:
+        raise ValueError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
+    # Ancillas that cannot match the state leave noise whose forecast depends on how the
+    # decompositions happen to mix the equal modes.
+    mixes_modes = goal.protocol == "adaptive" and squeezing_db > 0 and goal.lab != Lab()
+    modes = goal.modes if mixes_modes else 1
     return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
 
 

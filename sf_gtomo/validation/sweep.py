@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import os
-import sys
 import threading
 from collections.abc import Callable, Generator, Mapping
 from contextlib import closing
 from typing import Any, TypeAlias
 
 from threadpoolctl import threadpool_limits
-from tqdm import tqdm
 
 from sf_gtomo import __version__
 from sf_gtomo.gaussian.checks import check_count
+from sf_gtomo.progress import progress_bar
 from sf_gtomo.validation.checkpoint import Outcomes, open_checkpoint
 
 Trial: TypeAlias = Callable[[int], dict[str, Any]]
@@ -49,19 +48,13 @@ def run_sweep(
                 batches = _on_this_machine(trial, pending, workers)
             else:
                 batches = _on_cluster(trial, pending, scheduler)
-            with _progress_bar(count, count - len(pending), progress) as bar, closing(batches):
+            bar = progress_bar(progress, "trials", total=count, initial=count - len(pending))
+            with bar, closing(batches):
                 for outcomes in batches:
                     keep(outcomes)
                     finished.update(outcomes)
                     bar.update(len(outcomes))
     return [finished[index] for index in range(count)]
-
-
-def _progress_bar(total: int, done: int, shown: bool) -> tqdm:
-    # A log file should get a line now and then, not ten a second.
-    pause = 0.1 if sys.stderr and sys.stderr.isatty() else 30
-    options = {"unit": " trials", "leave": False, "delay": 1, "mininterval": pause}
-    return tqdm(total=total, initial=done, disable=not shown, maxinterval=60, **options)
 
 
 def _run_batch(trial: Trial, indices: list[int]) -> Outcomes:

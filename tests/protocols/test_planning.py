@@ -28,6 +28,24 @@ def test_plan_is_near_the_median_of_runs(state, protocol, rule, lab):
     assert 1 / 1.5 < gt.plan(state=truth, **options).copies / median < 1.5
 
 
+@pytest.mark.parametrize(
+    ("squeezing_db", "lab"),
+    [(None, gt.Lab()), (15, gt.Lab()), (80, gt.Lab()), (20, gt.Lab(0.9, 0.05, 9, 0.95))],
+)
+def test_one_mode_stands_for_many_that_are_alike(squeezing_db, lab):
+    stretch = np.repeat(10 ** (np.array([-1, 1]) * (squeezing_db or 0) / 20), 3)
+    whole = gt.GaussianState.vacuum(3).transformed(np.diag(stretch))
+    options = {"squeezing_db": squeezing_db, "lab": lab}
+    assert gt.plan(3, **options).costs == pytest.approx(gt.plan(state=whole, **options).costs)
+
+
+def test_a_plan_for_many_modes_decomposes_no_large_matrix(monkeypatch):
+    sizes, svd = [], np.linalg.svd
+    monkeypatch.setattr(np.linalg, "svd", lambda a, **k: sizes.append(len(a)) or svd(a, **k))
+    assert gt.plan(1000, squeezing_db=10).copies > 1000**3 / 0.2**2
+    assert set(sizes) == {2}
+
+
 def test_cheapest_protocol_depends_on_the_lab():
     assert gt.plan(2, squeezing_db=20).cheapest == "transpose"
     found = gt.plan(2, squeezing_db=20, lab=gt.Lab(efficiency=0.9))
@@ -45,6 +63,8 @@ def test_absurd_costs_are_reported_rather_than_refused():
     [
         ({}, "number of modes"),
         ({"modes": 0}, "modes must be"),
+        ({"modes": 100_000}, "at most 1000,"),
+        ({"modes": 10**400}, "modes must be"),
         ({"modes": 2, "state": gt.GaussianState.vacuum(1)}, "the state has 1"),
         ({"modes": 1, "squeezing_db": 200}, "at most 120"),
         ({"modes": 1, "rule": "paper", "lab": gt.Lab(0.5)}, "assumes ideal"),
