@@ -14,12 +14,13 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.cells import Cells
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
+from sf_gtomo.inference.diagnostics.harmonics import harmonic_findings, sector_of
 from sf_gtomo.inference.diagnostics.scan_drift import scan_drift_findings
 from sf_gtomo.inference.diagnostics.shape import GLITCH, outlier_findings, row_products
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_finding
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.homodyne.likelihood import Fit, maximise, physical_limit
+from sf_gtomo.inference.homodyne.likelihood import GaussianModel, maximise, physical_limit
 from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.systematics import covariance_slack
@@ -35,7 +36,7 @@ _PAIR_REACH = 3
 _MOST_SETTINGS = 256
 
 
-def free_fit(scan: Scan, fit: Fit, noise: Array) -> Fit:
+def free_model(scan: Scan, fit: GaussianModel, noise: Array) -> GaussianModel:
     """Return the best Gaussian model of the shots, whether or not it is a quantum state.
 
     With a phase for every shot, a variance that vanishes at one of them is infinitely likely. So
@@ -52,8 +53,8 @@ def free_fit(scan: Scan, fit: Fit, noise: Array) -> Fit:
 def scan_findings(
     scan: Scan,
     cells: Sequence[PhaseCells],
-    fit: Fit,
-    free: Fit,
+    fit: GaussianModel,
+    free: GaussianModel,
     calibration: Calibration,
     level: float,
 ) -> list[Finding]:
@@ -104,6 +105,7 @@ class _Channel:
     residuals: Array
     cell: Array
     phases: Array
+    sectors: tuple[Array, ...]
     direction: Array | None = None
 
     def findings(self, level: float) -> tuple[list[Finding], float]:
@@ -116,13 +118,16 @@ class _Channel:
         outliers = outlier_findings(farthest, len(residuals), where, 0.05 * level)
         if outliers and farthest**4 > sums.sums[4, -1] / 2:
             return outliers, 1.0  # It upsets every other test.
-        found = sums.shape_findings(0.3 * level) or outliers
+        found = sums.shape_findings(0.15 * level) or outliers
         if sums.mean_findings(0.1 * level, 1) or sums.variance_findings(0.15 * level, 1):
             residuals = sums.standardised(residuals, self.cell)
         centred = (residuals - residuals.mean())[None]
         lags = Lags.of(centred, row_products(centred, centred))
         correlated = lags.findings([self.place], 0.2 * level)
         inflation = lags.inflation if correlated else 1.0
+        found = found or harmonic_findings(
+            residuals, self.sectors, self.place, 0.15 * level, inflation
+        )
         found += correlated + sums.mean_findings(0.1 * level, inflation)
         found += sums.variance_findings(0.15 * level, inflation)
         if self.direction is not None:
@@ -136,7 +141,11 @@ class _Channels:
     """Each mode's residuals, and the sum and difference of those of nearby modes."""
 
     def __init__(
-        self, scan: Scan, fit: Fit, models: Sequence[Marginal], cells: Sequence[PhaseCells]
+        self,
+        scan: Scan,
+        fit: GaussianModel,
+        models: Sequence[Marginal],
+        cells: Sequence[PhaseCells],
     ) -> None:
         self.scan, self.fit, self.models, self.cells = scan, fit, models, cells
         pairs = itertools.combinations(range(len(models)), 2)
@@ -147,22 +156,23 @@ class _Channels:
 
     def __iter__(self) -> Iterator[_Channel]:
         scan, residuals = self.scan, []
+        sectors = [scan.by_shot(sector_of(model.direction)) for model in self.models]
         for mode, (model, cells) in enumerate(zip(self.models, self.cells, strict=True)):
             residuals.append(scan.values[mode] - scan.by_shot(model.mean))
             residuals[mode] /= scan.by_shot(model.deviation)
             direction = scan.by_shot(model.direction.astype(np.float32))
-            cell = scan.by_shot(cells.cell)
-            yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, direction)
+            cell, own = scan.by_shot(cells.cell), (sectors[mode],)
+            yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, own, direction)
         for first, second in self.pairs:
             cells = self.cells[first]
             if scan.runs is not None and len(scan.groups) <= _MOST_SETTINGS:
                 cells = PhaseCells(np.arange(len(scan.groups)), scan.groups.phases[first])
-            correlation = self._correlation(first, second)
+            correlation, both = self._correlation(first, second), (sectors[first], sectors[second])
             for sign, word in ((1, "sum"), (-1, "difference")):
                 deviation = np.sqrt(np.maximum(2 + 2 * sign * correlation, 1e-15))
                 combined = (residuals[first] + sign * residuals[second]) / scan.by_shot(deviation)
                 place = f"the {word} of modes {first} and {second}"
-                yield _Channel(place, combined, scan.by_shot(cells.cell), cells.phases)
+                yield _Channel(place, combined, scan.by_shot(cells.cell), cells.phases, both)
 
     def _correlation(self, first: int, second: int) -> Array:
         groups, n = self.scan.groups, len(self.models)
@@ -188,7 +198,12 @@ def _offset(groups: Groups, mode: int, model: Marginal) -> tuple[float, float]:
 
 
 def _uncertainty_findings(
-    groups: Groups, fit: Fit, free: Fit, noise: Array, errors: CalibrationErrors, level: float
+    groups: Groups,
+    fit: GaussianModel,
+    free: GaussianModel,
+    noise: Array,
+    errors: CalibrationErrors,
+    level: float,
 ) -> list[Finding]:
     """Compare the likelihoods with and without the uncertainty principle."""
     threshold, limit = chdtri(groups.modes**2, level) / 2, physical_limit(noise)

@@ -27,7 +27,7 @@ _MEAN_SHARE = 0.05
 # The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
 _ROUNDNESS = 0.7
 # Errors are far from Gaussian when one shot has a larger share than this in some variance.
-_LARGEST_LEVERAGE = 0.025
+LARGEST_LEVERAGE = 0.025
 _MOST_GROUPS_SEARCHED = 4096
 _PROJECTIONS = 12
 _UNBOUNDED = 1e30
@@ -100,7 +100,7 @@ def asymptotic_certificate(
     if weights is None:
         return _uninformative(state)
     solution = Solution.of(groups, frame, state.means, identity, weights, offset_errors)
-    if solution.leverage > _LARGEST_LEVERAGE:
+    if solution.leverage > LARGEST_LEVERAGE:
         return _uninformative(state)
     axes, variances = _ellipsoid_shape(weights)
     axes *= gaussian_radius(variances, delta)
@@ -110,6 +110,26 @@ def asymptotic_certificate(
     ellipsoids = _ellipsoids(axes, weights, solution, offset_errors, largest(axes[:width]))
     centre = weights.shift, space.matrix(change)
     return ErrorSet.of(state, frame, centre, ellipsoids, axes[:width, :width]).certificate(1.0)
+
+
+def expected_precision(
+    groups: Groups, factor: Array, noise: Array, delta: float
+) -> tuple[float, float]:
+    """Return how well these settings would measure V = F F^T, whatever the outcomes were.
+
+    The first number is the largest |V^-1/2 X V^-1/2|_F on the asymptotic ellipsoid of errors X, and
+    the second the largest leverage (Lemma A). `factor` is F, (d, d), and need not be physical.
+    """
+    frame = square_factor(np.hstack([factor, np.diag(np.sqrt(np.tile(noise, 2)))]))
+    width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
+    weights = Weights.of(groups, frame, np.zeros(width), identity)
+    if weights is None:
+        return math.inf, math.inf
+    solution = Solution.of(groups, frame, np.zeros(width), identity, weights, np.zeros(len(noise)))
+    axes, variances = _ellipsoid_shape(weights)
+    to_state = np.linalg.solve(factor, frame)
+    relative = space.vector(to_state @ space.matrix(axes[width:, width:].T) @ to_state.T)
+    return gaussian_radius(variances, delta) * largest(relative), solution.leverage
 
 
 def _total_factor(state: GaussianState, noise: Array) -> Array:

@@ -2,15 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.design import check_determined, missing_parts
 from sf_gtomo.inference.homodyne.likelihood import (
     MAX_CONDITION,
-    Fit,
+    GaussianModel,
     maximise,
     physical_limit,
     rough_start,
@@ -21,16 +19,11 @@ _PILOT_TOLERANCE = 0.05
 _TOLERANCE = 1e-5
 
 
-@dataclass(frozen=True, eq=False)
-class ScanEstimate:
-    """The physical fits of the pilot shots, and of all shots."""
+def most_likely_models(scan: Scan, noise: Array) -> tuple[GaussianModel, GaussianModel]:
+    """Return the most likely physical models of the pilot shots, and of all shots.
 
-    pilot: Fit
-    fit: Fit
-
-
-def estimate_scan(scan: Scan, noise: Array) -> ScanEstimate:
-    """Fit `scan`, whose detectors add the variances `noise` (n,)."""
+    `noise` holds the variance that each detector adds, shape (n,).
+    """
     modes, shots = scan.values.shape
     needed = 2 * (2 * modes + 3)
     if shots < needed:
@@ -40,13 +33,13 @@ def estimate_scan(scan: Scan, noise: Array) -> ScanEstimate:
     if missing_parts(scan.pilot):
         check_determined(scan.groups)
     limit = physical_limit(noise)
-    pilot = _resolved(
+    pilot = _representable(
         scan, maximise(scan.pilot, rough_start(scan.pilot, noise), limit, _PILOT_TOLERANCE)
     )
-    return ScanEstimate(pilot, _resolved(scan, maximise(scan.groups, pilot, limit, _TOLERANCE)))
+    return pilot, _representable(scan, maximise(scan.groups, pilot, limit, _TOLERANCE))
 
 
-def _resolved(scan: Scan, fit: Fit) -> Fit:
+def _representable(scan: Scan, fit: GaussianModel) -> GaussianModel:
     if np.linalg.cond(fit.factor) <= MAX_CONDITION:
         return fit
     mode, shot = np.unravel_index(np.abs(scan.values).argmax(), scan.values.shape)

@@ -22,14 +22,17 @@ _MAX_HALVINGS = 20
 # One step may shrink a variance by this factor at most, which keeps the covariance positive.
 _LEAST_SHRINK = 0.01
 _AMPLE_GAIN = 10
+# Rounding can stall a search this close to the maximum: a seventh of a standard error.
+_NEGLIGIBLE_GAIN = 0.01
 _PURE = 1 + 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class GaussianModel:
     """A mean, and a square root of the covariance with the detectors' noise included.
 
     `limit` is the constraint that it was found under, and `constrained` whether that is active.
+    `converged` says that the search ended at a maximum, and did not run out of steps or stall.
     """
 
     mean: Array
@@ -37,6 +40,7 @@ class Fit:
     log_likelihood: float
     constrained: bool = False
     limit: Array | None = None
+    converged: bool = False
 
     def state(self, noise: Array) -> GaussianState:
         """Return the state of a physical fit, taking out the detectors' variances `noise` (n,)."""
@@ -53,16 +57,18 @@ def physical_limit(noise: Array) -> Array:
     return 1j * omega(len(noise)) - np.diag(np.tile(noise, 2))
 
 
-def rough_start(groups: Groups, noise: Array) -> Fit:
+def rough_start(groups: Groups, noise: Array) -> GaussianModel:
     """Return a physical model that is too wide: the least-squares mean, and a round covariance."""
     identity = np.eye(2 * groups.modes)
     sums = _Sums.of(groups, np.zeros(len(identity)), identity)
     mean = np.linalg.solve(_ridged(sums.projectors), sums.first)
     variance = np.trace(_Sums.of(groups, mean, identity).second) / max(groups.counts.sum(), 1)
-    return Fit(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf)
+    return GaussianModel(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf)
 
 
-def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) -> Fit:
+def maximise(
+    groups: Groups, start: GaussianModel, limit: Array | None, tolerance: float
+) -> GaussianModel:
     """Return the most likely model whose covariance T obeys T + `limit` >= 0, as `start` must.
 
     Without a limit T need only be positive. `tolerance` is in units of log-likelihood.
@@ -91,7 +97,7 @@ def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) 
         for _ in range(_MAX_HALVINGS):
             moved = mean + length * factor @ shift, factor @ axes * np.sqrt(1 + length * values)
             if last and np.abs(values).max() < 0.1:
-                return Fit(*moved, sums.log_likelihood + gain, constrained, limit)
+                return GaussianModel(*moved, sums.log_likelihood + gain, constrained, limit, True)
             trial = _Sums.of(groups, *moved)
             # Far from the maximum the quadratic model promises far too much.
             if trial.log_likelihood - sums.log_likelihood >= min(0.2 * length * gain, _AMPLE_GAIN):
@@ -102,7 +108,8 @@ def maximise(groups: Groups, start: Fit, limit: Array | None, tolerance: float) 
         (mean, factor), sums, previous_gain = moved, trial, gain
         if gain < tolerance or np.linalg.cond(factor) > MAX_CONDITION:
             break
-    return Fit(mean, factor, sums.log_likelihood, constrained, limit)
+    converged = bool(gain < max(tolerance, _NEGLIGIBLE_GAIN))
+    return GaussianModel(mean, factor, sums.log_likelihood, constrained, limit, converged)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array, square_factor
-from sf_gtomo.inference.homodyne.likelihood import Fit
+from sf_gtomo.inference.homodyne.likelihood import GaussianModel
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 
 _MOST_PHASES = 256  # A cell's index fits one byte.
@@ -28,7 +28,7 @@ class Marginal:
     direction: Array
 
     @classmethod
-    def of(cls, groups: Groups, fit: Fit, mode: int) -> Marginal:
+    def of(cls, groups: Groups, fit: GaussianModel, mode: int) -> Marginal:
         """Return the predictions of `fit` for `mode`."""
         rows, cos, sin = [mode, groups.modes + mode], groups.cos[mode], groups.sin[mode]
         x, p = square_factor(fit.factor[rows])[:, :, None]
@@ -61,7 +61,7 @@ class PhaseCells:
 
 
 def scan_table(
-    groups: Groups, fit: Fit, mode: int, cells: PhaseCells, noise: float
+    groups: Groups, fit: GaussianModel, mode: int, cells: PhaseCells, noise: float
 ) -> dict[str, list[float]]:
     """Return the measured and fitted variance of `mode` at each phase, less the detector's `noise`.
 

@@ -5,24 +5,18 @@ from __future__ import annotations
 import numpy as np
 
 from sf_gtomo.distance.printing import rounded_up
-from sf_gtomo.inference.diagnostics.homodyne import free_fit, scan_findings
-from sf_gtomo.inference.homodyne.certificate import (
-    asymptotic_certificate,
-    finite_sample_certificate,
-)
+from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings
 from sf_gtomo.inference.homodyne.design import listed, missing_parts
-from sf_gtomo.inference.homodyne.estimate import estimate_scan
+from sf_gtomo.inference.homodyne.estimate import most_likely_models
+from sf_gtomo.inference.homodyne.guarantee import certify_scan
 from sf_gtomo.inference.homodyne.marginal import PhaseCells, scan_table
 from sf_gtomo.inference.homodyne.scan import Scan
-from sf_gtomo.inference.systematics import widened
 from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
 from sf_gtomo.records.record import Record
 from sf_gtomo.workflows.fit.analysis import Analysis
 
 MAX_MODES = 16
 MAX_VALUES = 50_000_000
-# Once every variance is known to this share, the proof costs less than a factor of two.
-_PROOF_IS_CHEAP = 0.1
 _BARELY_SEEN = 1e-3
 
 
@@ -36,49 +30,39 @@ def analyse_homodyne(
 ) -> Analysis:
     """Certify `record` with failure chance `delta`, and diagnose it with false alarms `level`."""
     scan, noise = _load(record, calibration), calibration.noise
-    estimate = estimate_scan(scan, noise)
-    fit, state = estimate.fit, estimate.fit.state(noise)
-    proved = finite_sample_certificate(
-        scan.main,
-        estimate.pilot.factor,
-        state,
-        noise,
-        errors.offset,
-        delta,
-        exact_units=errors.exact,
-    )
-    asked = guarantee
-    if guarantee == "auto":
-        guarantee = "finite-sample" if proved.region.kappa <= _PROOF_IS_CHEAP else "asymptotic"
-    certificate, warnings, details = widened(proved, noise, errors), [], {}
-    if guarantee == "asymptotic":
-        approximate = asymptotic_certificate(
-            scan.groups, state, noise, errors.offset, delta, exact_units=errors.exact
+    pilot, model = most_likely_models(scan, noise)
+    chosen = certify_scan(scan, pilot, model, noise, errors, delta, guarantee)
+    certificate, warnings, details = chosen.certificate, [], {}
+    if not model.converged:
+        warnings.append(
+            "The search for the most likely state did not converge, so the estimate may be poor. "
+            "The finite-sample certificate holds for any estimate; no asymptotic one is given."
         )
-        # With a variance unknown to its own size, the large-sample region misses far too often.
-        if approximate.region.kappa >= 1:
-            guarantee = "finite-sample"
-        else:
-            details["finite_sample"] = {"epsilon": certificate.epsilon}
-            warnings.append(
-                "epsilon and the intervals are asymptotic: their coverage is measured, not proved. "
-                f"The finite-sample bound for these shots is {rounded_up(certificate.epsilon)}; "
-                'ask for it with guarantee="finite-sample" (--guarantee finite-sample).'
-            )
-            certificate = widened(approximate, noise, errors)
+    if chosen.guarantee == "asymptotic":
+        details["finite_sample"] = {"epsilon": chosen.proved.epsilon}
+        warnings.append(
+            "epsilon and the intervals are asymptotic: their coverage is measured, not proved. "
+            f"The finite-sample bound for these shots is {rounded_up(chosen.proved.epsilon)}; "
+            'ask for it with `guarantee="finite-sample"`.'
+        )
+    elif guarantee == "asymptotic" and model.converged:
+        warnings.append(
+            "The finite-sample certificate is given: these phases and shots do not resolve the "
+            "narrowest quadrature well enough for an asymptotic one."
+        )
     if certificate.epsilon == 1:
-        warnings.append(_why_uncertified(scan, asked))
+        warnings.append(_why_uncertified(scan, guarantee))
 
-    free = free_fit(scan, fit, noise)
+    free = free_model(scan, model, noise)
     cells = [PhaseCells.of(scan, mode) for mode in range(record.columns)]
-    tables = [scan_table(scan.groups, fit, mode, x, noise[mode]) for mode, x in enumerate(cells)]
+    tables = [scan_table(scan.groups, model, mode, x, noise[mode]) for mode, x in enumerate(cells)]
     return Analysis(
         certificate=certificate,
         shots=scan.values.shape[1],
-        findings=scan_findings(scan, cells, fit, free, calibration, level),
+        findings=scan_findings(scan, cells, model, free, calibration, level),
         means=free.mean,
         cov=free.factor @ free.factor.T - np.diag(np.tile(noise, 2)),
-        guarantee=guarantee,
+        guarantee=chosen.guarantee,
         warnings=warnings,
         details={**details, "scan": tables},
     )
@@ -118,5 +102,6 @@ def _why_uncertified(scan: Scan, guarantee: str) -> str:
         "These shots certify nothing: too few of them see the state's narrowest quadrature above "
         "the noise. Take more, with phases close to that quadrature's, or calibrate for longer."
     )
-    other = ' guarantee="asymptotic" (--guarantee asymptotic) needs fewer.'
-    return text + other * (guarantee == "finite-sample")
+    if guarantee == "finite-sample":
+        text += ' `guarantee="asymptotic"` needs fewer.'
+    return text

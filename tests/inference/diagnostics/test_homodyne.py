@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
+from sf_gtomo.inference.diagnostics.harmonics import harmonic_findings, sector_of
 from tests.lab_records import (
     homodyne,
     local_settings,
@@ -112,3 +113,44 @@ def test_the_error_of_a_short_vacuum_record_raises_no_alarm():
     rng, phases = np.random.default_rng(0), stepped(10, 2000)
     records = ((homodyne(squeezed(6), phases, rng), rng.standard_normal(300)) for _ in range(20))
     assert not any(findings(samples, phases, vacuum=vacuum) for samples, vacuum in records)
+
+
+@pytest.mark.parametrize(("db", "swept"), [(0, True), (0, False), (6, True)])
+def test_a_weak_coherence_of_zero_and_one_photon_is_found(db, swept):
+    rng, found, stretch = np.random.default_rng(0), 0, 10 ** (db / 20)
+    for _ in range(40):
+        before = rng.uniform(0, 2 * np.pi, (2000, 1)) if swept else stepped(20, 100)
+        samples = zero_and_one_photon(before, rng, one=0.24, coherence=0.29)
+        # Squeezing turns the quadrature at each phase into a multiple of another one.
+        axis = np.cos(before) * stretch + 1j * np.sin(before) / stretch
+        found += "shape" in findings(samples / np.abs(axis), np.angle(axis))
+    assert found >= 0.8 * 40
+
+
+def test_a_third_cumulant_that_only_both_phases_together_show():
+    rng = np.random.default_rng(0)
+    phases, points = rng.uniform(0, 2 * np.pi, (20_000, 2)), rng.standard_normal((4, 20_000))
+    # The second mode's x follows the first one's intensity, whatever its phase.
+    points[1] += 0.1 * (points[0] ** 2 + points[2] ** 2 - 2)
+    samples = 2 * (points[:2].T * np.cos(phases) + points[2:].T * np.sin(phases))
+    assert re.search(r"skewness .* harmonic \(0, 1\)", findings(samples, phases)["shape"])
+
+
+def test_a_kurtosis_that_changes_sign_with_the_phase_is_found():
+    rng = np.random.default_rng(0)
+    phases, normal = rng.uniform(0, 2 * np.pi, 20_000), rng.standard_normal(20_000)
+    # To first order, z + a (z^3 - 3 z) has the excess kurtosis 24 a.
+    samples = 2 * (normal + 0.5 / 24 * np.cos(2 * phases) * (normal**3 - 3 * normal))
+    direction = np.array([np.cos(phases), np.sin(phases)])
+    (finding,) = harmonic_findings(samples / 2, (sector_of(direction),), "mode 0", 1e-3, 1)
+    size = re.search(r"kurtosis swings by (\S+) .* harmonic 2 ", finding.message)[1]
+    assert float(size) == pytest.approx(0.5, abs=0.15)
+
+
+@pytest.mark.parametrize(("shots", "spread"), [(40, 7), (2000, 7), (2000, 0.1)])
+def test_the_harmonics_keep_their_level(shots, spread):
+    rng = np.random.default_rng(0)
+    angles = spread * rng.standard_cauchy(shots)
+    sectors = (sector_of(np.array([np.cos(angles), np.sin(angles)])),)
+    records = rng.standard_normal((1000, shots))
+    assert sum(bool(harmonic_findings(x, sectors, "", 0.02, 1)) for x in records) <= 30

@@ -6,9 +6,10 @@ from scipy import stats
 
 import sf_gtomo as gt
 from sf_gtomo.distance.local_norm import local_norm
+from sf_gtomo.inference.homodyne import likelihood
 from sf_gtomo.inference.homodyne.certificate import finite_sample_certificate
 from sf_gtomo.inference.homodyne.error_set import ErrorSet
-from sf_gtomo.inference.homodyne.estimate import estimate_scan
+from sf_gtomo.inference.homodyne.estimate import most_likely_models
 from sf_gtomo.inference.homodyne.linear import Solution, Weights
 from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
 from sf_gtomo.inference.homodyne.scan import Scan
@@ -130,7 +131,7 @@ def test_a_full_scan_is_accurate_and_tightly_certified(db, median):
 def test_the_finite_sample_certificate_holds_for_any_estimate(wrong):
     phases, truth, zero = stepped(20, 5000), squeezed(6, nu=1.1), np.zeros(1)
     scan = Scan.of(homodyne(truth, phases, np.random.default_rng(0)).T, phases.T)
-    frame = estimate_scan(scan, zero).pilot.factor
+    frame = most_likely_models(scan, zero)[0].factor
     certificate = finite_sample_certificate(
         scan.main, frame, wrong, zero, zero, 0.05, exact_units=True
     )
@@ -152,8 +153,8 @@ def test_the_finite_sample_region_allows_for_a_larger_variance_than_seen():
 def test_an_offset_within_its_stated_error_is_covered():
     phases, truth, zero = stepped(20, 20_000), squeezed(6), np.zeros(1)
     scan = Scan.of(homodyne(truth, phases, np.random.default_rng(0)).T + 0.05, phases.T)
-    estimate = estimate_scan(scan, zero)
-    arguments = scan.main, estimate.pilot.factor, estimate.fit.state(zero), zero
+    pilot, model = most_likely_models(scan, zero)
+    arguments = scan.main, pilot.factor, model.state(zero), zero
     for bound, covered in ((0.0, False), (0.05, True)):
         certificate = finite_sample_certificate(*arguments, zero + bound, 0.05, exact_units=False)
         assert holds(certificate.region, truth) == covered
@@ -180,3 +181,51 @@ def test_a_variance_seen_by_a_handful_of_shots_gets_no_asymptotic_certificate():
         result = gt.fit(homodyne(state, phases, rng), 1, phases, ignore_diagnostics=True)
         assert result.guarantee == "finite-sample"
         assert holds(result.region, state)
+
+
+@pytest.mark.parametrize("guarantee", ["auto", "asymptotic"])
+@pytest.mark.parametrize("efficiency", [1, 0.8])
+def test_a_narrow_variance_that_comes_out_too_large_does_not_pass_as_resolved(
+    guarantee, efficiency
+):
+    # The squeezed quadrature lies midway between two phases. Their variances are 7% high,
+    # which makes its own look over ten times too large, and so well resolved.
+    phases = stepped(12, 5000)
+    normal = np.random.default_rng(0).standard_normal((12, 5000))
+    normal = (normal - normal.mean(axis=1, keepdims=True)) / normal.std(axis=1, keepdims=True)
+    angles = phases[::5000] - np.pi / 24
+    variances = efficiency * (np.cos(angles) ** 2 / 100 + 100 * np.sin(angles) ** 2 - 1) + 1
+    variances[:2] *= 1.07
+    samples = (normal * np.sqrt(variances)).ravel()
+    options = {"efficiency": efficiency, "guarantee": guarantee, "ignore_diagnostics": True}
+    result = gt.fit(samples, 1, phases, **options)
+    assert result.state.squeezing_db < 11
+    assert result.guarantee == "finite-sample"
+    assert any("do not resolve" in x for x in result.warnings) == (guarantee == "asymptotic")
+
+
+@pytest.mark.parametrize(
+    ("state", "phases"),
+    [
+        (squeezed(10), stepped(3000, 1, 20)),
+        (squeezed(20), stepped(20_000, 1, 20)),
+        (squeezed(12, nu=2), stepped(20_000, 1, 20)),
+        (squeezed(0, nu=100), stepped(4, 2000)),
+        (two_mode_squeezed(6), local_settings(2, 500)),
+    ],
+)
+def test_a_scan_that_resolves_the_state_gets_the_asymptotic_certificate(state, phases):
+    samples = homodyne(state, phases, np.random.default_rng(0))
+    assert gt.fit(samples, 1, phases, ignore_diagnostics=True).guarantee == "asymptotic"
+
+
+def test_a_search_that_did_not_converge_says_so_and_gets_the_proved_bound(monkeypatch):
+    state, phases = squeezed(10), stepped(20, 500)
+    samples = homodyne(state, phases, np.random.default_rng(0))
+    options = {"guarantee": "asymptotic", "ignore_diagnostics": True}
+    assert not any("converge" in x for x in gt.fit(samples, 1, phases, **options).warnings)
+    monkeypatch.setattr(likelihood, "_MAX_STEPS", 2)
+    result = gt.fit(samples, 1, phases, **options)
+    assert any("did not converge" in x for x in result.warnings)
+    assert result.guarantee == "finite-sample"
+    assert holds(result.region, state)

@@ -1,0 +1,93 @@
+"""The choice between the two certificates (docs/homodyne.md, "Which certificate is reported")."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.homodyne.certificate import (
+    LARGEST_LEVERAGE,
+    asymptotic_certificate,
+    expected_precision,
+    finite_sample_certificate,
+)
+from sf_gtomo.inference.homodyne.likelihood import GaussianModel
+from sf_gtomo.inference.homodyne.scan import Scan
+from sf_gtomo.inference.systematics import widened
+from sf_gtomo.measurement.calibration import CalibrationErrors
+
+# Once every variance is known to this share, the proof costs less than a factor of two.
+_PROOF_IS_CHEAP = 0.1
+# Relative errors of a variance that count as resolved. For a pure state kappa is half the error.
+_PILOT_ERROR = 0.5
+_NARROWEST_ERROR = 1.5
+# A larger delta would shrink the errors until chance alone passes the pilot's test.
+_LARGEST_DELTA = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class ScanCertificate:
+    """The `certificate` to report, the name of its `guarantee`, and the `proved` one beside it."""
+
+    certificate: Certificate
+    guarantee: str
+    proved: Certificate
+
+
+def certify_scan(
+    scan: Scan,
+    pilot: GaussianModel,
+    model: GaussianModel,
+    noise: Array,
+    errors: CalibrationErrors,
+    delta: float,
+    guarantee: str,
+) -> ScanCertificate:
+    """Certify the state of `model`, allowing for the calibration's `errors`.
+
+    Args:
+        pilot, model: The most likely physical models of the pilot shots and of all shots.
+        noise: The variance that each detector adds, shape (n,).
+        guarantee: "finite-sample", "asymptotic" or "auto". The last two give the finite-sample
+            certificate too, unless the search converged and the scan resolves the state.
+    """
+    state = model.state(noise)
+    arguments = state, noise, errors.offset, delta
+    exact = finite_sample_certificate(scan.main, pilot.factor, *arguments, exact_units=errors.exact)
+    proved = widened(exact, noise, errors)
+    wanted = guarantee == "asymptotic" or (
+        guarantee == "auto" and exact.region.kappa > _PROOF_IS_CHEAP
+    )
+    if wanted and model.converged and _resolves(scan, pilot, state.factor, noise, delta):
+        approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=errors.exact)
+        if approximate.region.kappa < 1:
+            return ScanCertificate(widened(approximate, noise, errors), "asymptotic", proved)
+    return ScanCertificate(proved, "finite-sample", proved)
+
+
+def _resolves(scan: Scan, pilot: GaussianModel, factor: Array, noise: Array, delta: float) -> bool:
+    """Tell whether the scan resolves the state whose estimate has the square root `factor`.
+
+    The estimate's own narrow variances must not decide. Where the phases step over them, they look
+    resolved just when they come out too large, and the records that pass are the wrong ones.
+    """
+    delta = min(delta, _LARGEST_DELTA)
+    error, leverage = expected_precision(scan.pilot, pilot.state(noise).factor, noise, delta)
+    share = scan.pilot.counts.sum() / scan.groups.counts.sum()
+    if error <= _PILOT_ERROR and leverage * share <= LARGEST_LEVERAGE:
+        return True
+    error, leverage = expected_precision(scan.groups, _narrowest(factor), noise, delta)
+    return error <= _NARROWEST_ERROR and leverage <= LARGEST_LEVERAGE
+
+
+def _narrowest(factor: Array) -> Array:
+    """Keep the n widest axes of V = F F^T, and give the others the least that physics allows.
+
+    The sorted eigenvalues of a state obey v_k v_(2n + 1 - k) >= 1. Shape (2n, 2n).
+    """
+    axes, deviations, _ = np.linalg.svd(factor)
+    wide = deviations[: len(factor) // 2]
+    return axes * np.concatenate([wide, 1 / wide[::-1]])
