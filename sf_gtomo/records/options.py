@@ -6,7 +6,7 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-PHASE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "pi": math.pi, "turn": 2 * math.pi}
+PHASE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "pi": math.pi, "turn": 2 * math.pi, "mrad": 1e-3}
 ORDERINGS = ("xxpp", "xpxp")
 BLANKS = " "
 DELIMITER_NAMES = {
@@ -27,7 +27,7 @@ class ReadOptions:
         columns: The quadrature columns, by name or by number counted from 1.
         phase_columns: The phase column of each quadrature column, or one for all.
         phases: Fixed phases, for files that hold none: one for each column of each file.
-        phase_unit: "rad", "deg", "pi" (multiples of pi) or "turn".
+        phase_unit: "rad", "deg", "pi" (multiples of pi), "turn" or "mrad".
         ordering: "xxpp" or "xpxp", the order of real heterodyne columns.
         expected_ordering: The order that was agreed, for columns whose names do not tell.
         keys: The arrays to take from an .npz, .mat or HDF5 file.

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.record import Chunk, Part, Record, check_measurement, real_columns
-from sf_gtomo.records.roles.labels import instrument_unit, read_label
+from sf_gtomo.records.record import Chunk, Part, Record, check_measurement, real_columns, rescaled
+from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.roles.layout import Layout, find_layout
 from sf_gtomo.records.roles.named_angles import Angle, angle_in_remark, angles_in
 from sf_gtomo.records.roles.phase_units import (
@@ -21,6 +21,7 @@ from sf_gtomo.records.roles.phase_units import (
 from sf_gtomo.records.roles.phases import outline
 from sf_gtomo.records.sources import PathLike, open_tables
 from sf_gtomo.records.table import Table
+from sf_gtomo.records.units import conversion, listed
 
 Blocks = Callable[[], Iterator[np.ndarray]]
 # Phase columns are read through once before use. Up to this size they are not read again.
@@ -44,8 +45,8 @@ def read_record(
     """
     check_measurement(measurement)
     options = options or ReadOptions()
-    listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
-    opened = open_tables(listed, measurement, options)
+    named = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
+    opened = open_tables(named, measurement, options)
     tables = [table for table, _ in opened]
     layouts = [find_layout(table, measurement, own) for table, own in opened]
     if measurement != "homodyne":
@@ -155,26 +156,36 @@ def _survey(table: Table, layout: Layout, room: int) -> _Survey:
             outline(np.concatenate(pieces)),
             read_label(table.labels[column]).unit or remarked,
             named=read_label(table.labels[column]).is_phase,
-            other_unit=instrument_unit(table.labels[column]),
+            other_unit=_other_unit(table, column),
         )
         for column, pieces in zip(layout.phases, outlines, strict=True)
     ]
     return _Survey(sources, lambda: iter(kept), size) if kept else _Survey(sources, blocks)
 
 
+def _other_unit(table: Table, column: int) -> str | None:
+    """A phase column's unit, if it is no angle. A remark's unit for all columns is the signal's."""
+    unit = read_label(table.labels[column]).measured_in
+    return listed([unit if unit and table.units[column] else None]) or None
+
+
 def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Blocks) -> Part:
     width = len(layout.values) * (2 if table.kinds[layout.values[0]] == "c" else 1)
     scales = np.array([reading.scale for reading in readings])
     fixed = np.array([angle.value for angle in layout.angles]) * scales if layout.angles else None
-    units = frozenset(filter(None, (instrument_unit(table.labels[c]) for c in layout.values)))
-    if layout.stacked and len(units) > 1:
-        raise ValueError(f"{table.name} holds one mode in both {' and '.join(sorted(units))}.")
+    stated = [table.units[column] for column in layout.values] * (width // len(layout.values))
+    units, factors = stated, np.ones(width)
+    if layout.stacked:
+        units = [next(filter(None, stated), None)]
+        factors = np.array([conversion(table.name, x, "partly", units[0]) for x in stated])
     doubts = [text for text in (layout.doubt, *(r.warning for r in readings)) if text]
     warnings = [*doubts, *table.warnings]
 
     def chunks() -> Iterator[Chunk]:
         for block in blocks():
             values, phases = block[:, :width], None
+            if np.any(factors != 1):
+                values = rescaled(values, factors)
             if fixed is not None:
                 phases = np.broadcast_to(fixed, values.shape)
             elif layout.phases:
@@ -192,7 +203,8 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
         understood=_understood(table, layout, readings),
         placeholders={v * r.scale: f"{v:g}" for r in readings for v in r.placeholders},
         warnings=warnings,
-        units=units,
+        units=tuple(units),
+        converted_from=tuple(stated) if np.any(factors != 1) else (),
     )
 
 
@@ -208,9 +220,9 @@ def _understood(table: Table, layout: Layout, readings: list[PhaseReading]) -> s
     if layout.phases:
         roles.append(f"phases in {table.call(list(dict.fromkeys(layout.phases)))} ({units})")
     if layout.angles:
-        listed = [f"{angle.value:g}" for angle in layout.angles]
-        listed[6:-1] = ["..."] * (len(listed) > 7)
-        roles.append(f"phase{'s' * (len(listed) > 1)} {', '.join(listed)} ({units})")
+        shown = [f"{angle.value:g}" for angle in layout.angles]
+        shown[6:-1] = ["..."] * (len(shown) > 7)
+        roles.append(f"phase{'s' * (len(shown) > 1)} {', '.join(shown)} ({units})")
     unused = [
         column
         for column, label in enumerate(table.labels)

@@ -1,8 +1,9 @@
 """A measurement record as a stream of chunks, with an account of every row left out."""
 
+import copy
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.limits import MAX_MODES, chunk_rows
 from sf_gtomo.records.roles.phases import OVERFLOW, guess_unit, outline, split_placeholders
+from sf_gtomo.records.units import Unit, conversion, listed
 
 MEASUREMENTS = ("homodyne", "heterodyne", "calibration")
 _LISTED_PARTS = 12
@@ -32,7 +34,8 @@ class Chunk:
 class Part:
     """One file or array of a record, before unusable rows are taken out.
 
-    `warnings` may grow while `chunks` is read. `units` are those that its quadratures' names state.
+    `warnings` may grow while `chunks` is read. `units` has the stated unit of each column, and
+    `converted_from` those that the file states, if they are others.
     """
 
     name: str
@@ -41,13 +44,35 @@ class Part:
     understood: str
     placeholders: dict[float, str] = field(default_factory=dict)  # radians -> as written
     warnings: Sequence[str] = ()
-    units: frozenset[str] = frozenset()
+    units: tuple[Unit | None, ...] = ()
+    converted_from: tuple[Unit | None, ...] = ()
+
+    def in_units(self, wanted: Sequence[Unit | None], owner: str) -> "Part":
+        """The part with each column that states a unit converted to the one that `owner` has."""
+        pairs = list(zip(self.units, wanted, strict=False))
+        factors = np.array([conversion(self.name, unit, owner, goal) for unit, goal in pairs])
+        if np.all(factors == 1):
+            return self
+
+        def chunks() -> Iterator[Chunk]:
+            for chunk in self.chunks():
+                yield Chunk(rescaled(chunk.values, factors), chunk.phases)
+
+        units = tuple(unit and (goal or unit) for unit, goal in pairs)
+        return replace(
+            self,
+            chunks=chunks,
+            understood=f"{self.understood}; converted from {listed(self.units)} to {listed(units)}",
+            units=units,
+            converted_from=self.converted_from or self.units,
+        )
 
 
 class Record:
     """Shots from files or arrays, which can be read any number of times.
 
     `rows`, `description` and `warnings` are complete after one full pass over `chunks()`.
+    `column_units` has the unit of each column: that of the first file to state one.
     """
 
     def __init__(self, parts: Sequence[Part], *, measurement: str) -> None:
@@ -61,14 +86,69 @@ class Record:
         modes = first.columns if measurement == "homodyne" else first.columns // 2
         if modes > MAX_MODES:
             raise ValueError(f"{first.name} holds {modes} modes; the limit is {MAX_MODES}.")
-        self.units = frozenset[str]().union(*(part.units for part in parts))
-        for part in parts:
-            check_same_units(part.name, part.units, "the other files", self.units - part.units)
+        stated = [part.units for part in parts if part.units]
+        self.column_units: tuple[Unit | None, ...] = tuple(
+            next((units[column] for units in stated if units[column]), None)
+            for column in range(first.columns)
+        )
+        self.units = frozenset(str(unit) for unit in self.column_units if unit)
+        parts = [part.in_units(self.column_units, "an earlier file") for part in parts]
+        self._notes: list[str] = []
         self.columns = first.columns
         self.measurement = measurement
         self._parts = tuple(parts)
         self._used: list[int] = []
         self._left_out: list[Counter[str]] = [Counter() for _ in parts]
+        bare = [part for part in parts if not any(part.units)]
+        if bare and self.units:
+            self._refuse_if_converted(f"{bare[0].name} states no unit", "State it there too.")
+            self._notes.append(_taken_to_be(bare[0].name, self.column_units))
+
+    def check_vacuum_variance(self, levels: ArrayLike) -> None:
+        """Refuse a stated vacuum variance that cannot be in the unit of every column and file."""
+        remedy = "Give a `vacuum` record that states its unit, or save all in one unit."
+        self._refuse_if_converted("a `vacuum_variance` has no unit", remedy)
+        if len(self.units) > 1 and not np.ptp(np.asarray(levels, dtype=float)):
+            raise ValueError(
+                f"The record's columns are in {listed(self.column_units)}, and a `vacuum_variance` "
+                f"has no unit, so they need one each. {remedy}"
+            )
+
+    def in_units_of(self, signal: "Record", vacuum: "Record | None" = None) -> "Record":
+        """This calibration record in the units of `signal`, or else in those of `vacuum`."""
+        owner, name = signal, "the signal"
+        if vacuum is not None and not signal.units:
+            owner, name = vacuum, "the vacuum record"
+        wanted = owner.column_units
+        if self.columns == 1 and len(owner.units) > 1:
+            raise ValueError(
+                f"one column cannot stand for detectors in {listed(wanted)}. Give each its own."
+            )
+        if self.columns == 1 or owner.columns == 1:
+            wanted = (next(filter(None, wanted), None),) * self.columns
+        if len(wanted) != self.columns:
+            return self  # The caller names the widths.
+        for bare, called, other in ((self, "it", owner), (owner, name, self)):
+            if not bare.units:
+                other._refuse_if_converted(f"{called} states no unit", "State it there too.")
+        converted = copy.copy(self)
+        converted._parts = tuple(part.in_units(wanted, name) for part in self._parts)
+        pairs = zip(self.column_units, wanted, strict=True)
+        converted.column_units = tuple(unit and (goal or unit) for unit, goal in pairs)
+        converted.units = frozenset(str(unit) for unit in converted.column_units if unit)
+        if owner.units and not self.units:
+            converted._notes = [*self._notes, _taken_to_be("it", wanted)]
+        elif self.units and not owner.units:
+            converted._notes = [*self._notes, _taken_to_be(name, self.column_units)]
+        return converted
+
+    def _refuse_if_converted(self, doubt: str, remedy: str) -> None:
+        written = [unit for part in self._parts for unit in part.converted_from]
+        if written:
+            raise ValueError(
+                f"The shots of one detector are partly in {listed([*self.column_units, *written])}"
+                f", and {doubt}. {remedy}"
+            )
 
     def chunks(self) -> Iterator[Chunk]:
         """The usable shots in file order, a bounded number at a time. No chunk is empty."""
@@ -104,7 +184,7 @@ class Record:
     @property
     def warnings(self) -> tuple[str, ...]:
         """The rows left out and why, and anything else that deserves a second look."""
-        found = []
+        found = list(self._notes)
         for part, left_out in zip(self._parts, self._left_out, strict=True):
             found += [f"{part.name}: {warning}" for warning in part.warnings]
             found += [
@@ -114,19 +194,19 @@ class Record:
         return tuple(dict.fromkeys(found))
 
 
-def check_same_units(name: str, units: frozenset[str], other: str, theirs: frozenset[str]) -> None:
-    """Refuse two sets of columns whose names state different units."""
-    if units and theirs and units != theirs:
-        raise ValueError(
-            f"{name} is in {' and '.join(sorted(units))}, but {other} in "
-            f"{' and '.join(sorted(theirs))}. Save them all in one unit."
-        )
+def _taken_to_be(name: str, units: Sequence[Unit | None]) -> str:
+    return f"{name} states no unit, and is taken to be in {listed(units)} too."
 
 
 def check_measurement(measurement: str) -> None:
     """Refuse an unknown kind of record."""
     if measurement not in MEASUREMENTS:
         raise ValueError(f"measurement must be one of {MEASUREMENTS}, got {measurement!r}.")
+
+
+def rescaled(values: Array, factors: Array) -> Array:
+    """Each column times its factor, except for an instrument's overflow marks."""
+    return values * np.where(np.abs(values) < OVERFLOW, factors, 1)
 
 
 def real_columns(block: np.ndarray) -> Array:

@@ -2,8 +2,11 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
+
+from sf_gtomo.records.units import Unit, units_in_names
 
 HEAD_ROWS = 4096
 
@@ -21,6 +24,8 @@ class Table:
         head: The first rows, NaN in text columns.
         blocks: Gives the chosen columns, as successive (rows, len(chosen)) arrays.
         remarks: Lines of text above the table.
+        stated_units: The unit that the file gives each column apart from its name, if it does.
+        sample_rate: Rows a second, if the file states it apart from a time column.
         warnings: Grows while the blocks are read.
     """
 
@@ -32,7 +37,16 @@ class Table:
     head: np.ndarray
     blocks: Callable[[Sequence[int]], Iterator[np.ndarray]]
     remarks: tuple[str, ...] = ()
+    stated_units: tuple[Unit | None, ...] = ()
+    sample_rate: float | None = None
     warnings: list[str] = field(default_factory=list)
+
+    @cached_property
+    def units(self) -> tuple[Unit | None, ...]:
+        """The unit of each column, wherever it is stated. A label alone states an angle's."""
+        stated = self.stated_units or (None,) * len(self.labels)
+        named = units_in_names(self.labels)
+        return tuple(own or other for own, other in zip(named, stated, strict=True))
 
     @property
     def numeric(self) -> list[int]:
@@ -66,6 +80,7 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
         own = table.stem.rsplit("/", 1)[-1]
         return table.labels[column] or (own if len(table.labels) == 1 else f"{own} {column + 1}")
 
+    rates = {table.sample_rate for table in tables} - {None}
     rows = min(len(table.head) for table in tables)
     return Table(
         name=name,
@@ -76,6 +91,8 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
         head=np.hstack([table.head[:rows] for table in tables]),
         blocks=blocks,
         remarks=tuple(remark for table in tables for remark in table.remarks),
+        stated_units=tuple(unit for table in tables for unit in table.units),
+        sample_rate=rates.pop() if len(rates) == 1 else None,
         warnings=warnings,
     )
 

@@ -48,7 +48,7 @@ def test_an_earlier_result_may_be_replaced():
     [
         ("piezo (V),x", "in V, which is no angle"),
         ("phase [mV],x", "in mV, which is no angle"),
-        ("Sekunden,x", "also seconds or volts"),
+        ("Sekunden,x", "is not taken as a phase"),
         ("", "also seconds or volts"),
         ("time,x", "column 1 'time' is not taken as a phase"),
     ],
@@ -61,13 +61,12 @@ def test_volts_and_seconds_are_not_taken_for_radians(capsys, header, message):
 @pytest.mark.parametrize(
     "arguments",
     [
-        "milli.csv --vacuum volts.csv",
         "milli.csv volts.csv --vacuum-variance 1",
         "both.csv --vacuum-variance 1",
     ],
 )
 def test_stated_units_must_agree(capsys, arguments):
     write("milli.csv", "I (mV),Q (mV)", 1000 * NOISE)
-    write("volts.csv", "I (V),Q (V)", NOISE)
+    write("volts.csv", "I (V),Q (V)", NOISE[::-1] + 0.1)
     write("both.csv", "I (V),Q (mV)", NOISE * [1, 1000])
     assert "mV" in refused(capsys, f"fit {arguments} --measurement heterodyne")

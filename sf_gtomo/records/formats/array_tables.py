@@ -12,6 +12,7 @@ from sf_gtomo.records.limits import CHUNK_VALUES, MAX_COLUMNS, chunk_rows
 from sf_gtomo.records.roles.labels import Label, pair_quadratures, read_label
 from sf_gtomo.records.roles.named_angles import angles_in
 from sf_gtomo.records.table import HEAD_ROWS, Table, side_by_side
+from sf_gtomo.records.units import Unit, read_unit
 
 # Beside a list of phases, fewer values for each than this might be modes rather than shots.
 _SHOTS_PER_PHASE = 50
@@ -110,6 +111,7 @@ def array_table(path: Path, array: StoredArray) -> Table:
         kinds=("c" if is_complex else "f") * width,
         head=next(rows(min(HEAD_ROWS, chunk_rows(width)))).astype(complex if is_complex else float),
         blocks=blocks,
+        stated_units=(_unit(array),) * width,
     )
 
 
@@ -147,7 +149,12 @@ def grid_table(name: str, phases: StoredArray, values: StoredArray) -> Table | N
         kinds="ff",
         head=next(blocks([0, 1]))[:HEAD_ROWS].astype(float),
         blocks=blocks,
+        stated_units=(_unit(phases), _unit(values)),
     )
+
+
+def _unit(array: StoredArray) -> Unit | None:
+    return read_unit(array.unit) or _label(array).measured_in
 
 
 def _long_axes(array: StoredArray) -> list[int]:

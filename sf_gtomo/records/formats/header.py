@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from itertools import zip_longest
 
 import numpy as np
 
@@ -17,8 +18,12 @@ from sf_gtomo.records.options import BLANKS
 from sf_gtomo.records.roles.labels import UNIT_WORDS, read_label
 from sf_gtomo.records.roles.named_angles import angles_in
 from sf_gtomo.records.roles.phases import guess_unit
+from sf_gtomo.records.units import read_unit
 
-_UNITS = {*UNIT_WORDS, "v", "mv", "volt", "volts", "s", "ms", "a", "u", "au", "arb", "snu", "units"}
+# Words of a row of units that are no unit of voltage, current or time.
+_UNIT_ROW_WORDS = {*UNIT_WORDS, "a", "u", "au", "arb", "arbitrary", "unit", "units", "sequence"}
+# Origin writes up to this many rows of comments and parameters below the units.
+_ROWS_BELOW_UNITS = 4
 # Between blanks, a unit stays with the name before it.
 _NAME = re.compile(rf'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]]| (?:{"|".join(UNIT_WORDS)})(?!\S))?')
 _ROWS_COMPARED = 30
@@ -43,20 +48,24 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
     rows = [data_cells(line, delimiter) for line in first_lines if not is_comment(line)]
     numbered = [row[0] for row in rows[:3]] == ["1", "2", "3"]
     above = [index for index in range(skip, start) if has_content(lines[index])]
-    labels: list[str] = []
+    units, labels = _units_and_their_names(lines, above, delimiter, kinds, numbered)
+    below_units = bool(labels)
     warnings = []
-    for index in reversed(above[-_LINES_SEARCHED:]):
+    for index in reversed(above[-_ROWS_BELOW_UNITS if below_units else -_LINES_SEARCHED :]):
         names = _names(lines[index], delimiter, kinds, numbered)
-        if not names and not labels and not is_comment(lines[index]):
+        if below_units:
+            if names and _roles_named(names) > _roles_named(labels):
+                labels = names
+        elif not names and not labels and not is_comment(lines[index]):
             warnings += _check_stray_line(name, index, lines[index], delimiter, kinds)
-        elif names and labels and _are_units(labels):
-            pairs = zip(names, labels, strict=False)
-            labels = [f"{text} ({unit})" if unit else text for text, unit in pairs]
         elif names and (not labels or _are_known(names, kinds)):
             labels = names
             above.remove(index)
-        if _are_known(labels, kinds) and not _are_units(labels):
+        if not below_units and _are_known(labels, kinds):
             break
+    if units:
+        pairs = zip_longest(labels, units, fillvalue="")
+        labels = [_with_unit(text, unit) for text, unit in pairs]
     if not _are_known(labels, kinds) and _is_numeric_header(rows):
         labels, start = rows[0], start + 1
     width = max(len(kinds), len(labels))
@@ -70,6 +79,39 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
     return Header(
         labels=tuple(labels), kinds=kinds, start=start, remarks=remarks, warnings=tuple(warnings)
     )
+
+
+def _units_and_their_names(
+    lines: list[str], above: list[int], delimiter: str, kinds: str, numbered: bool
+) -> tuple[list[str], list[str]]:
+    """A row of units near the data, and the names just above it. Both leave `above`."""
+    for place in reversed(range(len(above))[-_ROWS_BELOW_UNITS - 1 :]):
+        units = _names(lines[above[place]], delimiter, kinds, numbered)
+        if not _are_units(units):
+            continue
+        if not all(map(_is_unit, filter(None, units))) and len(above) == 1:
+            break
+        line = lines[above[place - 1]] if place else ""
+        names = _names(line, delimiter, kinds, numbered)
+        cells = split_cells(line, delimiter)
+        # Keysight calls its channels 1 and 2.
+        if not names and len(cells) == len(units) and all(map(str.isdecimal, cells[1:])):
+            names = cells if len(cells) > 1 and place == len(above) - 1 else []
+        del above[place - bool(names) : place + 1]
+        return units, names
+    return [], []
+
+
+def _with_unit(name: str, unit: str) -> str:
+    unit = unit[1:-1] if re.fullmatch(r"[(\[].*[)\]]", unit) else unit
+    if unit.lower() in ("", "-", "unit", "units") or f"({unit})" in name:
+        return name
+    return f"{name} ({unit})".strip()
+
+
+def _roles_named(names: list[str]) -> int:
+    labels = [label for label in map(read_label, names) if len(label.words) < 4]
+    return sum(bool(x.letter or x.is_only_phase or x.is_counter) for x in labels)
 
 
 def _holds_only_numbers(rows: list[list[str]], column: int) -> bool:
@@ -161,8 +203,25 @@ def _are_settings(numbers: list[float]) -> bool:
     return bool(even or np.all(values % 2.5 == 0))
 
 
+def _is_unit(cell: str) -> bool:
+    if read_unit(cell) or re.fullmatch(r"[(\[].*[)\]]", cell):
+        return True
+    label = read_label(cell)
+    return label.measured_in is None and set(label.words) <= _UNIT_ROW_WORDS
+
+
 def _are_units(cells: list[str]) -> bool:
-    return all(set(read_label(cell).words) <= _UNITS for cell in cells)
+    """Whether the cells are units, of which a few may be strange ones such as K or %."""
+    filled = [cell for cell in cells if any(map(str.isalpha, cell)) or cell == "°"]
+    strange = [cell for cell in filled if not _is_unit(cell)]
+    if not filled or any(re.search(r"\d", cell) and not read_unit(cell) for cell in filled):
+        return False
+    if not strange:
+        return filled != ["A"]
+    named = any(read_label(cell).is_known or read_label(cell).measured_in for cell in strange)
+    volts = any((unit := read_unit(cell)) and unit.base == "V" for cell in filled)
+    keyed = any("unit" in cell.lower() for cell in strange)
+    return volts and not named and not keyed and "H" not in strange
 
 
 def _are_known(cells: list[str], kinds: str) -> bool:

@@ -15,13 +15,16 @@ from sf_gtomo.records.formats.cells import (
     is_comment,
     is_number,
     number_in,
+    split_cells,
 )
 from sf_gtomo.records.formats.dialect import Dialect, likeliest_delimiter, sniff
+from sf_gtomo.records.formats.remarks import rate_in_remarks, units_in_remarks
 from sf_gtomo.records.formats.text_bytes import decode_lines, line_blocks
 from sf_gtomo.records.limits import MAX_LINE_BYTES
 from sf_gtomo.records.options import BLANKS, ReadOptions
 from sf_gtomo.records.roles.named_angles import angle_in_remark
 from sf_gtomo.records.table import HEAD_ROWS, Table
+from sf_gtomo.records.units import units_in_names
 
 _BY_LINE_BYTES = 2**14
 # A file of so few and so long lines has a line, not a column, for each quantity.
@@ -70,6 +73,8 @@ def text_table(path: Path, options: ReadOptions) -> Table:
         head=head,
         blocks=blocks,
         remarks=dialect.remarks,
+        stated_units=tuple(units_in_remarks(name, dialect.remarks, dialect.labels, dialect.kinds)),
+        sample_rate=rate_in_remarks(dialect.remarks),
         warnings=warnings,
     )
 
@@ -179,6 +184,26 @@ class _Parser:
                 f"Line {self.line} of {self.name}, {line[:60]!r}, changes the phase in the middle "
                 "of the file. Give each phase its own file, or add a phase column."
             )
+        if self.strict and self._changes_units(line):
+            raise ValueError(
+                f"Line {self.line} of {self.name}, {line[:60]!r}, changes the units in the middle "
+                "of the file. Give each part its own file."
+            )
+
+    def _changes_units(self, line: str) -> bool:
+        dialect = self.dialect
+        described = dialect.labels, dialect.kinds
+        stated = units_in_remarks(self.name, [line], *described)
+        cells = split_cells(line.lstrip(" #%/!"), dialect.delimiter)
+        if not any(stated) and len(cells) == len(dialect.labels):
+            stated = units_in_names(cells)
+        if not any(stated):
+            return False
+        above = units_in_remarks(self.name, dialect.remarks, *described)
+        named = units_in_names(dialect.labels)
+        return any(
+            stated[c] and (named[c] or above[c]) not in (None, stated[c]) for c in self.chosen
+        )
 
     def _row(self, line: str) -> list[float | complex] | None:
         dialect = self.dialect

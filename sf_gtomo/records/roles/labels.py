@@ -5,9 +5,12 @@ import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sf_gtomo.records.units import Unit, split_unit
+
 UNIT_WORDS = {
     **dict.fromkeys(["°", "deg", "degs", "degree", "degrees", "degres", "grados"], "deg"),
     **dict.fromkeys(["rad", "rads", "radian", "radians"], "rad"),
+    **dict.fromkeys(["mrad", "mrads", "milliradian", "milliradians"], "mrad"),
     **dict.fromkeys(["pi", "π"], "pi"),
     **dict.fromkeys(["turn", "turns", "cycles"], "turn"),
 }
@@ -26,21 +29,19 @@ _PHRASES = {
 _VALUE_WORDS = {"quadrature", "quadratures", "quad", "quads", "value", "values", "voltage"}
 _VALUE_WORDS |= {"signal", "samples", "homodyne", "data", "outcome", "outcomes"}
 _COUNTER_WORDS = {"time", "times", "timestamp", "t", "index", "idx", "shot", "unnamed", "date"}
-_COUNTER_WORDS |= {"row", "id"}
+_COUNTER_WORDS |= {"row", "id", "sequence", "seq", "elapsed", "zeit", "temps", "tiempo"}
+_FREQUENCY_WORDS = {"frequency", "frequencies", "freq", "freqs", "frequenz", "frequence"}
 _FILLER_WORDS = {"s", "ms", "us", "μs", "ns", "sec", "number", "no", "stamp", "lo", "in", "v", "mv"}
 _CALIBRATION = re.compile(r"\b(vac|vacuum|dark|shot ?noise|electronic|calibration|blocked)\b")
-# A bare letter after an underscore is more often a mode, as in phi_s or x_V.
-_INSTRUMENT_UNIT = re.compile(
-    r"(?:[(\[/]|_(?=\w\w)|\bin )\s*([mun]?)([Vv](?:olts?)?|(?<=[mun])A|(?<!/)s(?:ec)?)\s*[)\]]?\s*$"
-)
 _GROUP_WORDS = {"mode", "channel", "detector", "quadrature", "kind", "type", "basis", "state"}
 
 
 @dataclass(frozen=True)
 class Label:
-    """The reading of one name."""
+    """The reading of one name: its words, and apart from them a unit that is no angle."""
 
     words: tuple[str, ...]
+    measured_in: Unit | None = None
 
     @property
     def is_phase(self) -> bool:
@@ -78,7 +79,22 @@ class Label:
     @property
     def is_counter(self) -> bool:
         """It names a time or a row number."""
-        return bool(_COUNTER_WORDS.intersection(self.words)) and self._within(_COUNTER_WORDS)
+        if self.measured_in and self.measured_in.base == "s" and self.measured_in.prefix:
+            return not self.is_phase
+        return self.mentions_counter and self._within(_COUNTER_WORDS)
+
+    @property
+    def mentions_counter(self) -> bool:
+        """It speaks of a time or a row number, perhaps among other things."""
+        seconds = self.measured_in == Unit("s")
+        return seconds or bool(_COUNTER_WORDS.intersection(self.words))
+
+    @property
+    def is_frequency(self) -> bool:
+        """It names a frequency."""
+        if self.measured_in:
+            return self.measured_in.base == "Hz"
+        return bool(_FREQUENCY_WORDS.intersection(self.words[:2])) and not self.letter
 
     @property
     def is_calibration(self) -> bool:
@@ -94,7 +110,7 @@ class Label:
     @property
     def is_known(self) -> bool:
         """It is a name that a header would hold."""
-        return self.is_phase or self.is_value or self.is_counter
+        return self.is_phase or self.is_value or self.is_counter or self.is_frequency
 
     @property
     def mode(self) -> tuple[str, ...]:
@@ -112,15 +128,12 @@ def plain(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
-def instrument_unit(text: str) -> str | None:
-    """The unit of voltage, current or time that a name ends in, as in "X (mV)" or "piezo/V"."""
-    match = _INSTRUMENT_UNIT.search(plain(text).replace("\N{GREEK SMALL LETTER MU}", "u"))
-    return None if match is None else match[1].lower() + match[2][0].replace("v", "V")
-
-
 def read_label(text: str) -> Label:
     """Read a name in any letter case."""
-    words = re.findall(r"[^\W\d_]+|[0-9]+|°", plain(text[:200]))
+    name, unit = split_unit(text)
+    if unit == Unit("A"):  # It may tell one mode from another.
+        name = text[:200]
+    words = re.findall(r"[^\W\d_]+|[0-9]+|°", plain(name))
     known = PHASE_WORDS | _VALUE_WORDS | _FILLER_WORDS | _LETTERS.keys() | UNIT_WORDS.keys()
     spaced = " ".join(
         word if word.lower() in known else re.sub(r"(?<=[a-z])(?=[A-Z])", " ", word)
@@ -128,7 +141,7 @@ def read_label(text: str) -> Label:
     ).lower()
     for phrase, letter in _PHRASES.items():
         spaced = re.sub(phrase, letter, spaced)
-    return Label(tuple(spaced.split()))
+    return Label(tuple(spaced.split()), unit)
 
 
 def in_mode_order(modes: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:

@@ -8,7 +8,7 @@ from sf_gtomo.records.roles.labels import PHASE_WORDS, UNIT_WORDS, plain, read_l
 
 _NUMBER = r"\d+(?:[.,p]\d+)?(?:e[-+]\d\d?)?"
 _SIGN = r"(?P<sign>[-+]|(?<![a-z])(?:minus|neg|m)_?)?"
-_UNIT = "|".join(word for word, unit in UNIT_WORDS.items() if unit in ("deg", "rad"))
+_UNIT = "|".join(word for word, unit in UNIT_WORDS.items() if unit in ("deg", "rad", "mrad"))
 _OF_PI = re.compile(
     rf"{_SIGN}(?:(?P<number>{_NUMBER})[ *]?|(?<![a-z]))(?:pi|π)(?![a-z])"
     r"(?:\s*[/_]\s*(?P<divisor>[1-9]\d*))?"

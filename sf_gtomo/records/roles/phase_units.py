@@ -11,7 +11,13 @@ from sf_gtomo.records.options import PHASE_UNITS
 from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.roles.phases import guess_unit, outline, split_placeholders
 
-_UNIT_NAMES = {"rad": "radians", "deg": "degrees", "pi": "multiples of pi", "turn": "turns"}
+_UNIT_NAMES = {
+    "rad": "radians",
+    "deg": "degrees",
+    "pi": "multiples of pi",
+    "turn": "turns",
+    "mrad": "milliradians",
+}
 # So few phases are a list of settings, which need not make a scan on their own.
 _FEW = 8
 CONVERT_TO_PHASES = (

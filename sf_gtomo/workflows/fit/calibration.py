@@ -20,7 +20,7 @@ from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.read import read_record
-from sf_gtomo.records.record import Record, check_same_units, record_from_arrays
+from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import names_files
 
 Source: TypeAlias = ArrayLike | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Record
@@ -70,20 +70,17 @@ def calibrate(
     variance = None
     if vacuum_variance is not None:
         variance = vacuum_levels(vacuum_variance, record.columns)
-        if len(record.units) > 1 and not np.ptp(variance):
-            raise ValueError(
-                f"The record's columns are in {' and '.join(sorted(record.units))}, so they need "
-                "a vacuum variance each."
-            )
+        record.check_vacuum_variance(variance)
     blanks, details = {}, {}
+    opened: dict[str, Record] = {}
     findings: list[Finding] = []
     warnings: list[str] = []
     for name, source in (("vacuum", vacuum), ("dark", dark)):
         if source is None:
             continue
         try:
-            blank_record = _open_blank(source, options)
-            check_same_units("it", blank_record.units, "the signal", record.units)
+            blank_record = _open_blank(source, options).in_units_of(record, opened.get("vacuum"))
+            opened[name] = blank_record
             moments, failed = _read_blank(blank_record, record.columns, level / 2)
         except ValueError as error:
             raise ValueError(f"In the {name} record: {error}") from None
