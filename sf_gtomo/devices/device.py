@@ -20,7 +20,9 @@ _MOST_VALUES_PER_JOB = 4_000_000
 class Device(Protocol):
     """Anything that runs a Strawberry Fields program many times.
 
-    An attribute `max_shots`, if present, limits the shots of one call.
+    An attribute `max_shots`, if present, limits the shots of one call. A method
+    `prepare(programs)`, if present, is called before the first round with programs that stand for
+    every round, and may raise ValueError to refuse the run.
     """
 
     def run(self, program: sf.Program, shots: int) -> np.ndarray:

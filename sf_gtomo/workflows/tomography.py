@@ -14,6 +14,7 @@ from sf_gtomo.circuits.compiler import as_modelled
 from sf_gtomo.circuits.sf.source import source_circuit
 from sf_gtomo.devices.device import Device
 from sf_gtomo.devices.simulator import Simulator
+from sf_gtomo.devices.stand_ins import announce_rounds
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.joint.certificate import certify
@@ -91,6 +92,7 @@ def tomography(
         default_ceiling=MOST_COPIES if free_shots else DEFAULT_MAX_COPIES,
     )
     goal = replace(goal, lab=as_modelled(goal.lab))
+    announce_rounds(device, goal, circuit)
     sampler = (
         SimulatorSampler(simulator, circuit, goal.lab)
         if simulator

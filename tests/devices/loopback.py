@@ -2,8 +2,10 @@
 
 import io
 import json
+import sys
 import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
+import time
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs
 
 import numpy as np
@@ -32,10 +34,11 @@ def simulate(text, rng):
     return rng.multivariate_normal(mean, cov, loaded.run_options["shots"], method="cholesky")
 
 
-class Loopback(HTTPServer):
+class Loopback(ThreadingHTTPServer):
     """`faults[method, route]` lists what happens to the next requests instead of an answer.
 
-    A fault is an HTTP status, "lost" (done, but the line drops) or "garbled".
+    A fault is an HTTP status, "lost" (done, but the line drops), "dropped" (not done either),
+    "garbled", a float (seconds before it is done) or "gateway" (504 at once, and done later).
     """
 
     def __init__(self):
@@ -49,9 +52,14 @@ class Loopback(HTTPServer):
         }
         self.jobs, self.faults, self.requests = {}, {}, []
         self.fates = {}  # The status in which a job stays, by id; the default is "complete".
+        self.error_headers = {}
         self.spoil = lambda samples: [samples]
         self.access_token, self.refreshes = None, 0
         threading.Thread(target=self.serve_forever, args=(0.002,), daemon=True).start()
+
+    def handle_error(self, request, client_address):
+        if not isinstance(sys.exception(), ConnectionError):  # The client gave up waiting.
+            super().handle_error(request, client_address)
 
     def connect(self, token=REFRESH_TOKEN):
         return xcc.Connection(token, host="127.0.0.1", port=self.server_port, tls=False)
@@ -103,18 +111,27 @@ class Handler(BaseHTTPRequestHandler):
         fault = faults.pop(0) if faults else None
         if isinstance(fault, int):
             return self.reply(fault, {"detail": f"{fault} for {self.headers['Authorization']}"})
+        if fault == "dropped":
+            return None
+        if fault == "gateway":
+            self.reply(504, {})
+            time.sleep(0.3)
+        if isinstance(fault, float):
+            time.sleep(fault)
         job = server.jobs.get(parts[1]) if parts[0] == "jobs" and parts[1:] else {}
         if job is None:
             return self.reply(404, {"detail": "No such job"})
         answer = server.answer(self.command, route, job, body)
-        if fault != "lost":
+        if fault not in ("lost", "gateway"):
             self.reply(200, b"PK\x03\x04<html>" if fault == "garbled" else answer)
 
     do_GET = do_POST = do_PATCH = handle_request
 
     def reply(self, status, content):
         data = content if isinstance(content, bytes) else json.dumps(content).encode()
-        self.send_response(status)
+        self.send_response_only(status)
+        for name, value in self.server.error_headers.items() if status >= 400 else ():
+            self.send_header(name, value)
         self.send_header("Content-Length", str(len(data)))
         self.end_headers()
         self.wfile.write(data)

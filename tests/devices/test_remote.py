@@ -1,6 +1,7 @@
 import inspect
 import logging
 import pickle
+import re
 import shutil
 import time
 import traceback
@@ -50,7 +51,7 @@ def source():
 
 
 def sleeping(monkeypatch, module, sleep):
-    monkeypatch.setattr(module, "time", SimpleNamespace(sleep=sleep, monotonic=time.monotonic))
+    monkeypatch.setattr(module, "time", SimpleNamespace(**vars(time) | {"sleep": sleep}))
 
 
 def test_samples_follow_the_program_daggers_included(server, sf_hbar):
@@ -213,6 +214,180 @@ def test_a_lost_acknowledgement_does_not_submit_twice(server, fault):
     assert list(server.jobs) == ["job-0"]
 
 
+@pytest.mark.parametrize("fault", [0.6, "gateway"])
+def test_a_slow_submission_makes_one_job(server, fault):
+    server.faults[SUBMIT] = [fault]
+    device_on(server, request_timeout=0.3, retries=20).run(coherent(), 3)
+    assert (server.requests.count(SUBMIT), list(server.jobs)) == (1, ["job-0"])
+
+
+def test_a_submission_that_outlasts_the_call_is_awaited_by_the_next(server, tmp_path):
+    server.faults[SUBMIT] = [1.2]
+    with pytest.raises(TimeoutError, match="neither answered"):
+        device_on(server, journal=tmp_path / "jobs", timeout=0.1, request_timeout=0.5).run(
+            coherent(), 3
+        )
+    device_on(server, journal=tmp_path / "jobs").run(coherent(), 3)
+    assert server.requests.count(SUBMIT) == 1
+
+
+def test_a_submission_that_never_arrived_is_sent_again_by_a_later_call(server, tmp_path):
+    server.faults[SUBMIT] = ["dropped"]
+    for message in ("neither answered", "has not appeared"):
+        with pytest.raises(TimeoutError, match=message):
+            device_on(server, journal=tmp_path / "jobs", timeout=0.1).run(coherent(), 3)
+    device_on(server, journal=tmp_path / "jobs", request_timeout=0.3).run(coherent(), 3)
+    assert (server.requests.count(SUBMIT), list(server.jobs)) == (2, ["job-0"])
+
+
+def test_a_refused_submission_is_not_awaited(server):
+    server.faults[SUBMIT] = [400]
+    device = device_on(server, timeout=5)
+    with pytest.raises(OSError, match="submit the job: 400"):
+        device.run(coherent(), 3)
+    device.run(coherent(), 3)
+    assert ("GET", "jobs") not in server.requests
+
+
+def test_every_request_has_the_chosen_timeout(server, monkeypatch):
+    timeouts, send = set(), remote_service.requests.request
+
+    def request(**options):
+        timeouts.add(options["timeout"])
+        return send(**options)
+
+    monkeypatch.setattr(remote_service.requests, "request", request)
+    device_on(server, request_timeout=77).run(coherent(), 3)
+    assert (timeouts, server.refreshes) == ({77}, 1)
+    server.faults[RESULT] = [1.0]
+    with pytest.raises(OSError, match="timed out after `request_timeout`"):
+        device_on(server, request_timeout=0.5, retries=0).run(coherent(), 3)
+
+
+@pytest.mark.parametrize(
+    ("headers", "wait"),
+    [
+        ({"Retry-After": "90"}, 90),
+        ({"Retry-After": "Sun, 06 Nov 1994 08:51:07 GMT", "Date": "Sun Nov  6 08:49:37 1994"}, 90),
+        ({"Retry-After": "Sun, 06 Nov 1994 08:51:07 GMT"}, 0),
+        ({"Retry-After": "soon"}, 0),
+    ],
+)
+def test_retry_after_is_respected(server, monkeypatch, headers, wait):
+    waits = []
+    sleeping(monkeypatch, remote_service, waits.append)
+    server.faults[STATUS], server.error_headers = [429], headers
+    device_on(server).run(coherent(), 3)
+    assert waits == [wait]
+
+
+ONE_MODE_TABLE = """
+Sgate({r}, {phi}) | 0
+Sgate({ancilla}, 0) | 1
+Rgate({turn}) | 0
+BSgate(0.785398163, 0) | [0, 1]
+MeasureHomodyne(0) | 0
+MeasureHomodyne(pi / 2) | 1
+"""
+TWO_MODE_TABLE = """
+Sgate({r}, {phi}) | 0
+BSgate({mix}, 0) | [0, 1]
+Sgate({ancilla}, 0) | 2
+Sgate({ancilla1}, 0) | 3
+Rgate({turn}) | 0
+BSgate({theta}, 0) | [0, 1]
+Rgate({turn0}) | 0
+Rgate({turn1}) | 1
+BSgate(pi / 4, 0) | [0, 2]
+BSgate(pi / 4, 0) | [1, 3]
+MeasureHomodyne(0) | 0
+MeasureHomodyne(0) | 1
+MeasureHomodyne(pi / 2) | 2
+MeasureHomodyne(pi / 2) | 3
+"""
+
+
+def fix_layout(server, gates, **ranges):
+    names = re.findall(r"{(\w+)}", gates)
+    server.specification["layout"] = "name table\nversion 1.0\n" + gates
+    server.specification["gate_parameters"] = {
+        name: [ranges.get(name, [0, 2 * np.pi])] for name in names
+    }
+
+
+def topologies(server):
+    circuits = (sf.io.loads(job["circuit"]).circuit for job in server.jobs.values())
+    return {tuple((type(c.op), *(r.ind for r in c.reg)) for c in each) for each in circuits}
+
+
+def squeezed(modes):
+    mixing = [(ops.BSgate(0.4, 0), (0, 1))] if modes == 2 else []
+    return build(modes, (ops.Sgate(0.9, -0.7), 0), *mixing)
+
+
+@pytest.mark.parametrize(
+    ("modes", "gates", "protocol"),
+    [
+        (1, ONE_MODE_TABLE, "adaptive"),
+        (2, TWO_MODE_TABLE, "adaptive"),
+        (2, TWO_MODE_TABLE, "heterodyne"),
+    ],
+)
+def test_a_fixed_layout_runs_a_whole_protocol(server, modes, gates, protocol):
+    fix_layout(server, gates)
+    result = gt.tomography(squeezed(modes), protocol, epsilon=0.2, device=device_on(server))
+    truth = gt.GaussianState(*stock_moments(squeezed(modes)))
+    assert gt.trace_distance(result.state, truth).upper <= result.epsilon <= 0.2
+    assert len(server.jobs) > 1
+    (topology,) = topologies(server)
+    assert len(topology) == gates.count("|")
+
+
+@pytest.mark.parametrize("scheme", ["signal", "ancilla"])
+def test_all_rounds_have_one_topology_without_a_layout(server, scheme):
+    lab = gt.Lab(ancilla_efficiency=0.9)
+    gt.tomography(squeezed(3), shots=8000, scheme=scheme, lab=lab, device=device_on(server))
+    assert len(server.jobs) > 1
+    assert len(topologies(server)) == 1
+
+
+def test_a_gate_goes_to_the_constant_slot_that_needs_it(server):
+    fix_layout(server, "Dgate({a}, 0) | 0\nDgate(1, 0) | 0\nMeasureHomodyne(0) | 0\n")
+    assert_drawn_from(device_on(server).run(coherent(), 2000), [2], np.eye(1))
+
+
+def test_a_layout_with_its_phases_at_the_end_takes_any_unitary(server):
+    cells = [(0, 1), (1, 2), (0, 1)]
+    gates = "Dgate({a}, 0) | 0\n"
+    for k, (first, second) in enumerate(cells):
+        gates += f"Rgate({{phi{k}}}) | {first}\nBSgate({{theta{k}}}, 0) | [{first}, {second}]\n"
+    gates += "".join(f"Rgate({{end{m}}}) | {m}\nMeasureHomodyne(0) | {m}\n" for m in range(3))
+    fix_layout(server, gates, **{f"theta{k}": [0, np.pi / 2] for k in range(3)})
+    U = unitary(3)
+    steps = (ops.Dgate(2.0), 0), (ops.Interferometer(U), (0, 1, 2))
+    program = build(3, *steps, *((ops.MeasureX, mode) for mode in range(3)))
+    assert_drawn_from(device_on(server).run(program, 2000), 4 * U[:, 0].real, np.eye(3))
+
+
+def test_a_compiler_that_cannot_take_a_later_round_is_refused_first(server, monkeypatch):
+    stock = compiler_db["gaussian"]
+    passive = type("Passive", (stock,), {"primitives": stock.primitives - {"Sgate"}})
+    monkeypatch.setitem(compiler_db, "passive", passive)
+    server.specification["compiler"] = ["passive"]
+    with pytest.raises(ValueError, match=r"Sgate cannot be used.*no job was submitted"):
+        gt.tomography(build(1, (ops.Dgate(1.0), 0)), device=device_on(server))
+    assert not server.jobs
+
+
+def test_squeezers_too_weak_for_a_later_round_are_refused_first(server):
+    fix_layout(server, ONE_MODE_TABLE, ancilla=[0, 0.35])
+    with pytest.raises(ValueError, match=r"no place for Sgate\(0.9, 0\).*max_squeezing_db"):
+        gt.tomography(squeezed(1), device=device_on(server))
+    assert not server.jobs
+    lab = gt.Lab(max_squeezing_db=3)
+    assert gt.tomography(squeezed(1), lab=lab, device=device_on(server)).epsilon <= 0.1
+
+
 def test_a_job_that_may_exist_is_not_sent_again_blindly(server, tmp_path):
     server.faults = {SUBMIT: ["lost"], ("GET", "jobs"): [404]}
     with pytest.raises(OSError, match="find out whether"):
@@ -306,7 +481,8 @@ def test_the_clients_default_host_is_refused(server, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "name", ["timeout", "retries", "backoff", "poll_interval", "max_shots", "hbar"]
+    "name",
+    ["timeout", "request_timeout", "retries", "backoff", "poll_interval", "max_shots", "hbar"],
 )
 def test_bad_options_are_named(server, name):
     with pytest.raises(ValueError, match=name):

@@ -5,16 +5,19 @@ import math
 import os
 import re
 import time
+from collections.abc import Sequence
 from typing import Any, NoReturn
 
 import numpy as np
 import strawberryfields as sf
 import xcc
 
+from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.sf.source import measured_circuit
 from sf_gtomo.devices.remote.journal import Entry, Journal
+from sf_gtomo.devices.remote.layout import Slot
 from sf_gtomo.devices.remote.service import RemoteError, RemoteTimeoutError, Service, log
-from sf_gtomo.devices.remote.target import check_target, submission
+from sf_gtomo.devices.remote.target import check_target, submission, topology
 from sf_gtomo.gaussian.checks import check_count, check_number
 from sf_gtomo.gaussian.symplectic import Array
 
@@ -33,6 +36,7 @@ class RemoteDevice:
         journal: A file that lists the submitted jobs. A new `RemoteDevice` with the same file
             takes those jobs' results, in order, before it submits the same circuits again.
         timeout: Seconds that one job may take, queue and retries included.
+        request_timeout: Seconds that the service may stay silent during one request.
         retries: How often a request is repeated after a passing fault.
         backoff: Seconds before the first repeat. Each further wait doubles, up to a minute.
         poll_interval: Seconds between questions about a job's status.
@@ -40,7 +44,7 @@ class RemoteDevice:
         hbar: The service's units, in which the vacuum has variance hbar / 2.
 
     A circuit or result that does not fit raises ValueError, and a failed request or job OSError.
-    Nothing is sent before the first `run`.
+    Nothing is sent before the first `prepare` or `run`.
 
     >>> import sf_gtomo as gt
     >>> connection = xcc.Connection(refresh_token="secret", host="127.0.0.1", port=8000, tls=False)
@@ -55,6 +59,7 @@ class RemoteDevice:
         *,
         journal: str | os.PathLike[str] | None = None,
         timeout: float = 3600.0,
+        request_timeout: float = 120.0,
         retries: int = 5,
         backoff: float = 1.0,
         poll_interval: float = 1.0,
@@ -74,22 +79,40 @@ class RemoteDevice:
             connection,
             check_count("retries", retries, minimum=0),
             check_number("backoff", backoff, minimum=0),
+            _positive("request_timeout", request_timeout),
         )
         if not (isinstance(target, str) and re.fullmatch(r"\w[\w.]*", target, re.ASCII)):
             shown = self._service.without_tokens(repr(target))
             raise ValueError(f"target must be a name of letters, digits, '_' and '.', got {shown}")
-        self._engine = sf.RemoteEngine(target, connection=connection)
+        self._engine = sf.RemoteEngine(target, connection=self._service.connection)
         self._timeout = _positive("timeout", timeout)
         self._poll_interval = _positive("poll_interval", poll_interval)
         self._hbar = _positive("hbar", hbar)
         self.max_shots = None if max_shots is None else check_count("max_shots", max_shots)
         self._journal = Journal(journal)
         self._job_ids: list[str] = []
+        self._slots: list[Slot] = []
 
     @property
     def job_ids(self) -> tuple[str, ...]:
         """The jobs whose samples this object has returned, in order."""
         return tuple(self._job_ids)
+
+    def prepare(self, programs: Sequence[sf.Program]) -> None:
+        """Refuse a device that cannot run all of `programs`, and give later jobs one topology.
+
+        No job is submitted. `tomography` calls this with programs that stand for every round.
+        """
+        circuits = [_homodyne_circuit(program) for program in programs]
+        device = self._specification(time.monotonic() + self._timeout)
+        try:
+            self._slots = topology(circuits, device)
+        except ValueError as error:
+            raise ValueError(
+                f"{str(error).rstrip('.')}. A round of this protocol may need that circuit, so no "
+                "job was submitted. State a limit on squeezing with `max_squeezing_db`; "
+                '`protocol="heterodyne"` needs neither squeezed ancillas nor an interferometer.'
+            ) from None
 
     def run(self, program: sf.Program, shots: int, *, job_id: str | None = None) -> Array:
         """Return samples of shape (shots, measured modes), in the units of `sf.hbar`.
@@ -100,13 +123,9 @@ class RemoteDevice:
         shots = check_count("shots", shots)
         if self.max_shots is not None and shots > self.max_shots:
             raise ValueError(f"shots must be at most max_shots = {self.max_shots}, got {shots}")
-        circuit = measured_circuit(program)
-        if {gate.name for gate in circuit.measurements} != {"MeasureHomodyne"}:
-            raise ValueError("program must end in homodyne measurements, and in no others")
+        circuit = _homodyne_circuit(program)
         deadline = time.monotonic() + self._timeout
-        device = self._service.ask("get the device's specification", self._device, deadline)
-        check_target(device)
-        text = submission(circuit, device, shots)
+        text = submission(circuit, self._specification(deadline), shots, self._slots)
         entry = self._entry(text, job_id, deadline)
         try:
             if entry.job_id is None:
@@ -118,14 +137,19 @@ class RemoteDevice:
             self._cancel(entry)
             raise
         except RemoteError as error:
+            if error.nothing_submitted:
+                self._journal.discard(entry)
             error.job_id = None if entry.closed else entry.job_id
             raise
         entry.closed = True
         self._job_ids.append(entry.job_id)
         return samples * math.sqrt(sf.hbar / self._hbar)
 
-    def _device(self) -> sf.Device:
-        return self._engine.device
+    def _specification(self, deadline: float) -> sf.Device:
+        action = "get the device's specification"
+        device = self._service.ask(action, lambda: self._engine.device, deadline)
+        check_target(device)
+        return device
 
     def _entry(self, text: str, job_id: str | None, deadline: float) -> Entry:
         """The job to resume, or a new one that has no id yet."""
@@ -138,7 +162,7 @@ class RemoteDevice:
             self._check_job(job_id, text, deadline)
             return self._journal.with_id(job_id) or self._journal.add(digest, job_id)
         while entry := self._journal.waiting(digest):
-            entry.job_id = entry.job_id or self._service.find(entry.name, deadline)
+            entry.job_id = entry.job_id or self._unanswered_job(entry, deadline)
             if entry.job_id is None:
                 return entry
             self._journal.save(entry)
@@ -148,6 +172,17 @@ class RemoteDevice:
                 return entry
             self._journal.discard(entry)
         return self._journal.add(digest)
+
+    def _unanswered_job(self, entry: Entry, deadline: float) -> str | None:
+        """The id of a job whose submission an earlier call heard nothing of; None if it is lost."""
+        patience = time.monotonic() + self._service.request_timeout
+        job_id = self._service.watch_for(entry.name, min(patience, deadline), deadline)
+        if job_id is None and deadline < patience:
+            raise RemoteTimeoutError(
+                f"The job named {entry.name} was sent earlier and has not appeared. It is sent "
+                "again only after a further `request_timeout`, which needs a longer `timeout`."
+            )
+        return job_id
 
     def _check_job(self, job_id: str, text: str, deadline: float) -> None:
         if self._service.circuit(job_id, deadline).split() != text.split():
@@ -193,6 +228,13 @@ class RemoteDevice:
 
     def __reduce__(self) -> NoReturn:
         raise TypeError("a RemoteDevice holds a token, so it cannot be pickled or copied")
+
+
+def _homodyne_circuit(program: sf.Program) -> Circuit:
+    circuit = measured_circuit(program)
+    if {gate.name for gate in circuit.measurements} != {"MeasureHomodyne"}:
+        raise ValueError("program must end in homodyne measurements, and in no others")
+    return circuit
 
 
 def _positive(name: str, value: Any) -> float:
