@@ -1,4 +1,4 @@
-"""Centred ellipsoids {F z : |z| <= 1}, each given by its factor F."""
+"""Centred ellipsoids {F z : |z| <= 1}, each given by its factor F of shape (d, m)."""
 
 from __future__ import annotations
 
@@ -18,7 +18,8 @@ def largest(factor: Array) -> float:
 def enclosing(factors: Sequence[Array]) -> Array:
     """Return a square factor of an ellipsoid that holds every sum of one point from each.
 
-    Its longest semi-axis is at most the sum of theirs.
+    With s_k the longest semi-axis of F_k, it is F F^T = (sum_k s_k) sum_k F_k F_k^T / s_k, by
+    Cauchy-Schwarz. F has the shape (d, d), and its longest semi-axis is at most sum_k s_k.
     """
     sizes = [largest(factor) for factor in factors]
     pairs = zip(factors, sizes, strict=True)

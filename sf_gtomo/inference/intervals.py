@@ -1,4 +1,9 @@
-"""Figures that people publish, with intervals that hold whenever the certificate does."""
+"""Figures that people publish, with intervals that hold whenever the certificate does.
+
+The region gives V_- <= V <= V_+, each of shape (2n, 2n), and the uncertainty principle adds
+V >= Omega V_+^-1 Omega^T. A figure that is monotone in V lies between its values at these ends
+(docs/proof.md, part 7).
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""The set of states that the data allow."""
+"""The set of states that the data allow (docs/proof.md, "The region" in part 5)."""
 
 from __future__ import annotations
 
@@ -21,6 +21,8 @@ class Region:
 
         lower <= S^-1 (V - state.cov) S^-T <= upper     as quadratic forms, and
         S^-1 (mu - state.means) = mean_factor @ u       for some |u| <= 1.
+
+    All three matrices have the shape (2n, 2n).
     """
 
     state: GaussianState
@@ -30,12 +32,24 @@ class Region:
 
     @property
     def kappa(self) -> float:
-        """The smallest kappa with (1 - kappa) Vhat <= V <= (1 + kappa) Vhat across the region."""
+        """A kappa with (1 - kappa) Vhat <= V <= (1 + kappa) Vhat for every state in the region."""
         scale = np.tile(self.state.symplectic_eigenvalues, 2) ** -0.5
         weights = np.outer(scale, scale)
         below = -np.linalg.eigvalsh(self.lower * weights)[0]
         above = np.linalg.eigvalsh(self.upper * weights)[-1]
+        # The uncertainty principle turns the ceiling into a floor, V >= Omega V^-1 Omega^T.
+        below = min(below, 1 - scale.min() ** 4 / (1 + max(above, 0.0)))
         return float(max(below, above, 0.0))
+
+    def largest_trace(self, weight: Array) -> float:
+        """Return the most that Tr(C X) can be for lower <= X <= upper and a symmetric C = `weight`.
+
+        With the midpoint M and the half-width H it is Tr(C M) + |H^1/2 C H^1/2|_1.
+        """
+        values, vectors = np.linalg.eigh((self.upper - self.lower) / 2)
+        root = vectors * np.sqrt(np.maximum(values, 0))
+        spread = np.abs(np.linalg.eigvalsh(root.T @ weight @ root)).sum()
+        return float(np.sum(weight * (self.upper + self.lower)) / 2 + spread)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the three matrices as JSON values; the state is stored apart."""

@@ -1,4 +1,10 @@
-"""Widening a certificate by the error of its calibration. docs/fitting.md has the proof."""
+"""Widening a certificate by the error of its calibration. docs/calibration.md has the proof.
+
+With relative gain errors rho, the true state differs from the calibrated one (mu_c, V_c) by
+
+    V - V_c = rho Sigma + Sigma rho + rho Sigma rho + A_hat - A,
+    mu - mu_c = rho mu_c + (I + rho) c.
+"""
 
 from __future__ import annotations
 
@@ -41,14 +47,15 @@ def widened(certificate: Certificate, noise: Array, errors: CalibrationErrors) -
     spread = root_g * spread * root_g.T
     mean_factor = enclosing([region.mean_factor, root_g * move])
     wider = Region(state, region.lower - spread, region.upper + spread, mean_factor)
-    return Certificate(wider, certificate.norm + float(added))
+    return Certificate(wider, certificate.norm + float(added), certificate.push)
 
 
 def covariance_slack(factor: Array, errors: CalibrationErrors, to_frame: Array) -> Array:
     """Return U such that the calibration moves the covariance by between -U and U.
 
     `factor` is a square root of a bound on the shots' covariance. U is returned in the frame that
-    `to_frame` maps to, and is made small there.
+    `to_frame` maps to, and is made small there. U = s Sigma + (1 + 1 / s) Z + diag(a), where
+    rho Sigma rho <= Z and s > 0 is free. `factor` has the shape (d, m), the others (d, d).
     """
     own, regained = to_frame @ factor, to_frame @ _regained(factor, errors.gain)
     noise = to_frame @ _diagonal_root(errors.noise, len(factor))

@@ -1,18 +1,28 @@
-"""The physical state closest to what the sample moments say."""
+"""Physical states close to what the sample moments say (docs/proof.md, part 5).
+
+Shots have the covariance Sigma = V + A, so Sigma_hat - A estimates V, but need not be physical.
+"""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.gaussian.symplectic import EPS, Array, inverse, square_factor, williamson
+from sf_gtomo.gaussian.symplectic import EPS, Array, inverse, omega, square_factor, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
+from sf_gtomo.inference.joint.projection import physical_push
 from sf_gtomo.inference.region import Region
 from sf_gtomo.measurement.model import ShotModel
 from sf_gtomo.measurement.moments import Moments
+
+# While the noise ratios lie within this factor, raising eigenvalues moves as the data would.
+_EVEN_NOISE = 2.0
+# No record resolves a variance this far below the shots', and float64 still holds the estimate.
+_LEAST_SHARE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,21 +30,29 @@ class Estimate:
     """A physical estimate, with the data in its Williamson frame.
 
     Attributes:
-        state: Sigma_hat - A, with its symplectic eigenvalues raised to 1.
+        state: The estimate, with the covariance Vhat = S diag(nu, nu) S^T.
         gain: The model's factor c between the state's means and the shots'.
-        shot_factor: S^-1 L, a square root of Sigma_hat.
-        residual: S^-1 (Sigma_hat - A - Vhat) S^-T.
-        floored: Whether Sigma_hat - A first had to be made positive.
+        shot_factor: S^-1 L for a square root L of Sigma_hat, shape (d, d).
+        residual: S^-1 (Sigma_hat - A - Vhat) S^-T, shape (d, d).
     """
 
     state: GaussianState
     gain: float
     shot_factor: Array
     residual: Array
-    floored: bool
+
+    @cached_property
+    def noise_ratios(self) -> Array:
+        """The eigenvalues theta of G^-1 Sigma_hat, descending, shape (d,). Ideally all are 1."""
+        root_g = np.sqrt(np.tile(self.state.symplectic_eigenvalues, 2) + 1)
+        return np.linalg.svd(self.shot_factor / root_g[:, None], compute_uv=False) ** 2
 
     def region(self, below: float, above: float, radius: float) -> Region:
-        """Return the region for -below <= E0 <= above and |u0| <= radius."""
+        """Return the region for -below <= E0 <= above and |u0| <= radius.
+
+        In the Williamson frame the error is t = R u0 / c and X = R E0 R^T + `residual`, where R is
+        `shot_factor`.
+        """
         spread = self.shot_factor @ self.shot_factor.T
         lower, upper = self.residual - below * spread, self.residual + above * spread
         return Region(self.state, lower, upper, radius / self.gain * self.shot_factor)
@@ -44,15 +62,39 @@ class Estimate:
         state = self.state
         thermal = np.diag(np.sqrt(np.tile(state.symplectic_eigenvalues, 2)))
         factor = square_factor(np.hstack([thermal, inverse(state.symplectic) @ model.noise_factor]))
-        return Estimate(state, model.gain, factor, np.zeros_like(factor), False)
+        return Estimate(state, model.gain, factor, np.zeros_like(factor))
 
 
 def estimate(moments: Moments, model: ShotModel, *, floor: float | None = None) -> Estimate:
-    """Return the estimate from `moments`.
+    """Return Sigma_hat - A with its symplectic eigenvalues raised to 1. This steers a run.
 
-    In every direction the state's variance is kept above `floor` times the shots' variance. The
-    default lies below the statistical error, so it acts only on directions the data do not resolve.
+    In every direction the state's variance is first kept above `floor` times the shots' variance.
+    The default lies below the statistical error, so it acts only on unresolved directions.
     """
+    if floor is None:
+        floor = 0.5 / math.sqrt(moments.count)
+    return _raised(moments, model, _whitened(moments, model), floor)
+
+
+def nearest_estimate(moments: Moments, model: ShotModel) -> Estimate:
+    """Return the physical Vhat that minimises |L^-1 (Sigma_hat - A - Vhat) L^-T|_F.
+
+    Raising a symplectic eigenvalue scales both quadratures of its mode alike. That is as good only
+    where both are measured about equally well, and there it spares the search.
+    """
+    whitened = _whitened(moments, model)
+    if np.linalg.eigvalsh(whitened)[0] > _LEAST_SHARE:
+        raised = _raised(moments, model, whitened, _LEAST_SHARE)
+        theta = raised.noise_ratios
+        if theta[0] <= _EVEN_NOISE * theta[-1] or not raised.residual.any():
+            return raised
+    whiten = np.linalg.inv(moments.factor)
+    push = physical_push(whitened, whiten @ omega(len(whiten) // 2) @ whiten.T)
+    return _raised(moments, model, whitened, _LEAST_SHARE, push)
+
+
+def _whitened(moments: Moments, model: ShotModel) -> Array:
+    """Return L^-1 (Sigma_hat - A) L^-T, which keeps variances that a dense difference loses."""
     check_enough_shots(moments.count, len(moments.mean))
     L = moments.factor
     singular = np.linalg.svd(L, compute_uv=False)
@@ -61,21 +103,30 @@ def estimate(moments: Moments, model: ShotModel, *, floor: float | None = None) 
             "the samples do not vary in some direction: a column is constant or repeats others, "
             "or the squeezing is beyond what float64 can hold"
         )
-    if floor is None:
-        floor = 0.5 / math.sqrt(moments.count)
-    # Subtracting A in whitened form keeps the small variances that a dense difference would lose.
     noise = np.linalg.solve(L, model.noise_factor)
-    shares, directions = np.linalg.eigh(np.eye(len(L)) - noise @ noise.T)
+    return np.eye(len(L)) - noise @ noise.T
+
+
+def _raised(
+    moments: Moments, model: ShotModel, whitened: Array, floor: float, push: Array | None = None
+) -> Estimate:
+    """Return L (`whitened` + `push`) L^T, floored and with no symplectic eigenvalue below 1."""
+    L = moments.factor
+    if push is None:
+        push = np.zeros_like(L)
+    shares, directions = np.linalg.eigh(whitened + push)
     kept = np.maximum(shares, floor)
     factor = L @ directions * np.sqrt(kept)
     S, nu = williamson(factor)
+    # A push ends on pure modes, to within the accuracy of its search.
+    raised = np.where(nu < 1 + 1e-3 * min(np.abs(push).max(), 1), 1.0, nu)
     state = GaussianState.from_williamson(
-        moments.mean / model.gain, S, np.maximum(nu, 1), factor_resolution(factor, nu)
+        moments.mean / model.gain, S, raised, factor_resolution(factor, nu)
     )
     shot_factor = inverse(state.symplectic) @ L
-    rotated = shot_factor @ directions
-    residual = rotated * (shares - kept) @ rotated.T + np.diag(np.tile(np.minimum(nu - 1, 0), 2))
-    return Estimate(state, model.gain, shot_factor, residual, bool(shares[0] < floor))
+    moved = push + directions * (kept - shares) @ directions.T
+    residual = np.diag(np.tile(nu - raised, 2)) - shot_factor @ moved @ shot_factor.T
+    return Estimate(state, model.gain, shot_factor, residual)
 
 
 def check_enough_shots(shots: int, dimension: int) -> None:

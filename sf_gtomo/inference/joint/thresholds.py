@@ -1,4 +1,9 @@
-"""How far the sample moments can be from the truth, whatever the state (docs/proof.md, part 4)."""
+"""How far the sample moments can be from the truth, whatever the state (docs/proof.md, part 4).
+
+For N shots of d numbers with the sample covariance L L^T, the pivots are u0 = L^-1 (c mu - ybar),
+shape (d,), and E0 = L^-1 Sigma L^-T - I, shape (d, d). E0 has the spectrum of W^-1 - I, where
+(N - 1) W is a standard Wishart matrix.
+"""
 
 from __future__ import annotations
 
@@ -54,6 +59,7 @@ def simulated_thresholds(dimension: int, shots: int, delta: float, draws: int) -
 
 
 def _draw_pivots(dimension: int, shots: int, draws: int) -> Array:
+    """Return draws of g(u0, E0), |E0| and |u0|, shape (draws, 3)."""
     # RandomState's stream is frozen, so a certificate does not depend on NumPy's version.
     rng = np.random.RandomState(_SEED)
     steps = np.arange(dimension)

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
-from scipy.linalg import sqrtm
+from scipy.linalg import expm, sqrtm
 
 import sf_gtomo as gt
-from sf_gtomo.distance.local_norm import local_norm
+from sf_gtomo.distance.local_norm import local_norm, path_factor
+from sf_gtomo.gaussian.symplectic import omega
 from sf_gtomo.inference.joint.certificate import certify, statistical_norm
+from sf_gtomo.inference.joint.estimate import nearest_estimate
 from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
 from sf_gtomo.measurement.model import ShotModel
 from sf_gtomo.measurement.moments import Moments
@@ -42,7 +44,7 @@ def test_norm_and_region_hold_whenever_the_pivots_are_within_their_thresholds():
     model, shots, delta = ShotModel(1.0, np.eye(4)), 3000, 0.5
     for _ in range(400):
         hot = rng.choice([0, 0, 0.5], 2)
-        truth = gt.random_state(2, squeezing_db=rng.uniform(0, 3, 2), thermal_photons=hot, seed=rng)
+        truth = gt.random_state(2, squeezing_db=rng.uniform(0, 6, 2), thermal_photons=hot, seed=rng)
         total = truth.cov + np.eye(4)
         moments = Moments.of(rng.multivariate_normal(truth.means, total, shots))
         whiten = np.linalg.inv(moments.factor)
@@ -52,10 +54,11 @@ def test_norm_and_region_hold_whenever_the_pivots_are_within_their_thresholds():
         if np.greater(pivots, thresholds(4, shots, delta)).any():
             continue
         found = certify(moments, model, delta)
+        assert found.epsilon < 1
         S, X = found.state.symplectic, truth.cov - found.state.cov
         root = np.linalg.inv(sqrtm(found.state.cov + S @ S.T))
         norm = local_norm(np.linalg.norm(root @ moments.mean), np.linalg.eigvalsh(root @ X @ root))
-        ratios.append(norm / found.norm)
+        ratios.append(path_factor(found.region.kappa) * norm / 2 / found.epsilon)
         in_frame = np.linalg.solve(S, np.linalg.solve(S, X).T)
         assert np.linalg.eigvalsh(in_frame - found.region.lower)[0] >= 0
         assert np.linalg.eigvalsh(found.region.upper - in_frame)[0] >= 0
@@ -71,13 +74,41 @@ def test_estimate_has_no_upward_bias():
 def test_unphysical_moments_are_raised_and_the_raise_is_paid_for():
     found = certify(exact_moments(10**10, [0, 0], 1.9 * np.eye(2)), HETERODYNE, 0.05)
     assert np.allclose(found.state.cov, np.eye(2))
-    assert found.norm == pytest.approx(0.1, abs=1e-3)
+    assert found.epsilon == pytest.approx(0.1 / 2, abs=1e-3)
 
 
 def test_moments_below_the_noise_give_a_physical_state_and_epsilon_one():
     found = certify(exact_moments(1000, [0, 0], np.diag([0.9, 100])), HETERODYNE, 0.05)
     assert np.linalg.det(found.state.cov) >= 1 - 1e-9
     assert found.epsilon == 1
+
+
+def heterodyne_moments(rng, variances, shots):
+    return Moments.of(rng.normal(size=(shots, len(variances))) * np.sqrt(np.add(variances, 1)))
+
+
+@pytest.mark.parametrize("db", [10, 30, 120])
+def test_making_the_estimate_physical_keeps_the_well_measured_quadrature(db):
+    rng, excess = np.random.default_rng(2), []
+    for _ in range(150):
+        moments = heterodyne_moments(rng, [10 ** (-db / 10), 10 ** (db / 10)], 600)
+        measured = 10 * np.log10(np.linalg.eigvalsh(moments.cov)[-1] - 1)
+        excess.append(nearest_estimate(moments, HETERODYNE).state.antisqueezing_db - measured)
+    assert np.abs(excess).max() < 0.15
+
+
+def test_the_estimate_is_the_nearest_physical_state():
+    rng, model = np.random.default_rng(3), ShotModel(1.0, np.eye(6))
+    truth = gt.random_state(3, squeezing_db=[12, 6, 0], seed=rng)
+    moments = Moments.of(rng.multivariate_normal(np.zeros(6), truth.cov + np.eye(6), 500))
+    found, weight = nearest_estimate(moments, model).state, np.linalg.inv(moments.cov)
+    slope = weight @ (found.cov + np.eye(6) - moments.cov) @ weight
+    assert np.linalg.norm(slope) > 0.01
+    # On a convex set, the nearest point is the one from which no other lies downhill.
+    for _ in range(300):
+        H = 0.02 * rng.normal(size=(6, 6))
+        other = found.transformed(expm(omega(3) @ (H + H.T)))
+        assert np.sum(slope * (other.cov - found.cov)) > -1e-6
 
 
 def test_degenerate_samples_are_refused():
