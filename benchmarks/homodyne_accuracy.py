@@ -1,6 +1,8 @@
 """Accuracy, coverage and tightness of fitted records, and the diagnostics' error rates.
 
-python -m benchmarks.homodyne_accuracy [accuracy | coverage | calibration | alarms | faults] [RUNS]
+python -m benchmarks.homodyne_accuracy [TABLE ...] [RUNS]
+
+The tables are accuracy, coverage, selection, calibration, alarms and faults.
 """
 
 import sys
@@ -85,6 +87,39 @@ def coverage(runs, rng):
         row(name, *cells)
 
 
+def selection(runs, rng):
+    """Coverage among the results that the default labels asymptotic."""
+    header("Record", f"Asymptotic, of {runs}", "Region missed", "Squeezing missed")
+
+    def between(db, settings, shots, step=0.5, nu=1):
+        return squeezed(db, step * np.pi / settings, nu=nu), stepped(settings, shots)
+
+    cases = {
+        "20 dB, midway between 12 phases x 5,000": between(20, 12, 5000),
+        "17 dB, the same": between(17, 12, 5000),
+        "15.5 dB, the same": between(15.5, 12, 5000),
+        "20 dB, a fifth of a step from one of them": between(20, 12, 5000, 0.2),
+        "20 dB, on one of them": between(20, 12, 5000, 0),
+        "Mixed, 12 dB, midway between them": between(17, 12, 5000, nu=3),
+        "9.4 dB, midway between 6 phases x 500": between(9.4, 6, 500),
+        "7.2 dB, midway between 3 phases x 2,000": between(7.2, 3, 2000),
+        "6 dB, 12 phases x 2,500, where the proof takes over": between(6, 12, 2500),
+        "10 dB, a sweep of 3,000": (squeezed(10), stepped(3000, 1, 20)),
+        "15 dB, a sweep of 2,700": (squeezed(15), stepped(2700, 1, 20)),
+        "15 dB, a sweep of 5,000": (squeezed(15), stepped(5000, 1, 20)),
+        "20 dB, a sweep of 10,000": (squeezed(20), stepped(10_000, 1, 20)),
+    }
+    for name, (state, phases) in cases.items():
+        counts = np.zeros(3, dtype=int)
+        for _ in range(runs):
+            result = gt.fit(homodyne(state, phases, rng), 1, phases, ignore_diagnostics=True)
+            if result.guarantee == "asymptotic":
+                _, lower, upper = result.intervals.squeezing_db
+                inside = lower <= state.squeezing_db <= upper
+                counts += [1, not holds(result.region, state), not inside]
+        row(name, *counts)
+
+
 def calibration(runs, rng):
     header("Record", "Calibration shots", "95th percentile", "Median epsilon", "Missed",
            "Region missed")  # fmt: skip
@@ -162,8 +197,8 @@ def faults(runs, rng):
     swept = stepped(20_000, 1, 40 * np.pi)
     ramp = np.linspace(0, 1, 20_000)[:, None]
 
-    def photon(**weights):
-        return lambda rng: gt.fit(zero_and_one_photon(short, rng, **weights), 1, short)
+    def photon(phases=short, **weights):
+        return lambda rng: gt.fit(zero_and_one_photon(phases, rng, **weights), 1, phases)
 
     def misphased(state, phases, error):
         return lambda rng: gt.fit(homodyne(state, phases + error(rng), rng), 1, phases)
@@ -171,6 +206,10 @@ def faults(runs, rng):
     cases = {
         "One photon at 50% efficiency, 2,000 shots": photon(one=0.5),
         "Equal superposition of 0 and 1 photon, 2,000 shots": photon(one=0.5, coherence=0.5),
+        "0.24 of one photon with a coherence of 0.29, 2,000 random phases": photon(
+            random_phases(2000), one=0.24, coherence=0.29
+        ),
+        "The same, 20 phases x 100": photon(one=0.24, coherence=0.29),
         "10 dB with 0.1 rad of phase noise": misphased(
             squeezed(10), slow, lambda rng: rng.normal(0, 0.1, slow.shape)
         ),
@@ -189,7 +228,8 @@ def faults(runs, rng):
 
 
 def main():
-    tables = {table.__name__: table for table in (accuracy, coverage, calibration, alarms, faults)}
+    every = accuracy, coverage, selection, calibration, alarms, faults
+    tables = {table.__name__: table for table in every}
     chosen = [word for word in sys.argv[1:] if word in tables] or tables
     runs = next((int(word) for word in sys.argv[1:] if word.isdigit()), 200)
     for name in chosen:

@@ -91,7 +91,7 @@ class _Tally:
         self.whiten = solve_triangular(self.frame, np.eye(width), lower=True)
         self.places = [f"column {index + 1}" for index in range(width)]
         half = width // 2
-        self.places += 2 * [f"columns {i + 1} and {i + half + 1} combined" for i in range(half)]
+        self.places += 3 * [f"columns {i + 1} and {i + half + 1} combined" for i in range(half)]
         self.edges = [(Edge(-1), Edge(1)) for _ in range(width)]
         self.segments: list[Moments] = []
         self.segment_rows = max(rows // _MIN_SEGMENTS, min(rows // 2, 8), 1)
@@ -126,12 +126,17 @@ class _Tally:
     def _add_shape(self, white: Array) -> None:
         width, rows = white.shape
         half = width // 2
-        channels = np.empty((width + 2 * half, rows), dtype=np.float32)
+        channels = np.empty((width + 3 * half, rows), dtype=np.float32)
         np.clip(white, -GLITCH, GLITCH, out=channels[:width], casting="same_kind")
         channels[:width] -= channels[:width].mean(axis=1, keepdims=True)
-        # Four directions in the plane of a mode fix all its third moments.
-        np.add(channels[:half], channels[half : 2 * half], out=channels[width : width + half])
-        np.subtract(channels[:half], channels[half : 2 * half], out=channels[width + half :])
+        # Five directions in the plane of a mode fix all its third and fourth moments. The last, at
+        # 22.5 degrees, sees a kurtosis that follows sin(4 angle) and vanishes along the others.
+        x, p = channels[:half], channels[half : 2 * half]
+        plus, minus, oblique = channels[width:].reshape(3, half, rows)
+        np.add(x, p, out=plus)
+        np.subtract(x, p, out=minus)
+        np.multiply(p, math.sqrt(2) - 1, out=oblique)
+        oblique += x
         squares = channels * channels
         second = row_products(channels, channels)
         lags = Lags.of(channels[:width], second[:width])

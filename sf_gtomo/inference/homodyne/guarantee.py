@@ -21,9 +21,10 @@ from sf_gtomo.measurement.calibration import CalibrationErrors
 
 # Once every variance is known to this share, the proof costs less than a factor of two.
 _PROOF_IS_CHEAP = 0.1
-# Relative errors of a variance that count as resolved. For a pure state kappa is half the error.
+# Relative errors of a variance that count as resolved. They leave kappa below 1 in nearly every
+# record, so that the last check of kappa selects next to nothing.
 _PILOT_ERROR = 0.5
-_NARROWEST_ERROR = 1.5
+_NARROWEST_ERROR = 0.75
 # A larger delta would shrink the errors until chance alone passes the pilot's test.
 _LARGEST_DELTA = 0.05
 

@@ -141,3 +141,13 @@ def test_two_batches_are_compared_at_the_stated_level():
 
     assert 5 <= sum(drifts(seed, 1) for seed in range(300)) <= 36
     assert all(drifts(seed, 2) for seed in range(20))
+
+
+@pytest.mark.parametrize("degrees", [0, 22.5, 45, 67.5])
+def test_a_fourfold_shape_is_found_at_any_angle(degrees):
+    rng = np.random.default_rng(0)
+    # The radius is a Gaussian's, so only the kurtosis's fourth harmonic tells.
+    angles = rng.integers(4, size=5000) * np.pi / 2 + rng.normal(np.radians(degrees), 0.3, 5000)
+    monitor = JointMonitor()
+    monitor.add(rng.rayleigh(size=(5000, 1)) * np.column_stack([np.cos(angles), np.sin(angles)]))
+    assert [finding.name for finding in monitor.findings(0.01)] == ["shape"]

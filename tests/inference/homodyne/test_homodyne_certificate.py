@@ -104,7 +104,7 @@ def test_an_error_set_bounds_every_point_of_its_ellipsoid(modes):
     [
         (squeezed(6, means=(2, 1)), stepped(20, 500)),
         (squeezed(10, nu=1.5), stepped(3000, 1)),
-        (squeezed(12, 0.26, nu=1.2), stepped(6, 3000)),
+        (squeezed(10, 0.26, nu=1.2), stepped(6, 3000)),
     ],
 )
 def test_the_region_holds_the_state(state, phases, guarantee):
