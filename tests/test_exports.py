@@ -1,4 +1,5 @@
 import ast
+import inspect
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,10 @@ import sf_gtomo as gt
 
 @pytest.mark.parametrize("name", gt.__all__)
 def test_every_export_loads_and_is_documented(name):
-    assert getattr(gt, name).__doc__
+    exported = getattr(gt, name)
+    # A dataclass or named tuple makes up a `__doc__` from its fields, so read the source.
+    tree = ast.parse(inspect.getsource(exported))
+    assert ast.get_docstring(tree if inspect.ismodule(exported) else tree.body[0])
     assert f"`{name}" in (Path(__file__).parents[1] / "docs" / "reference.md").read_text("utf-8")
 
 

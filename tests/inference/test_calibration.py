@@ -2,6 +2,7 @@ import itertools
 
 import numpy as np
 import pytest
+from scipy import optimize, stats
 
 import sf_gtomo as gt
 from sf_gtomo.inference.certificate import Certificate
@@ -80,5 +81,29 @@ def test_the_error_of_short_calibration_records_enters_the_certificate(phases):
         )
         assert result.state.cov == pytest.approx(as_if_exact.state.cov, abs=1e-4)
         held += [holds(x.region, state) for x in (result, as_if_exact)]
+        assert not holds(result.region, squeezed(3, nu=3, means=(2, -1)))
     assert held[0] == 20
     assert held[1] < 10
+
+
+@pytest.mark.parametrize("detectors", [1, 2], ids=["homodyne", "heterodyne"])
+def test_the_signal_and_the_vacuum_record_share_delta(detectors):
+    # Where one record is far shorter than the other, an interval's width tells its share.
+    rng, delta = np.random.default_rng(0), 0.3
+    short, long = (rng.standard_normal((shots, detectors)) for shots in (600, 1_200_000))
+    short, long = ((x - x.mean(axis=0)) / x.std(axis=0, ddof=1) for x in (short, long))
+
+    def width(signal, delta, **units):
+        phases = stepped(4, len(signal) // 4) if detectors == 1 else None
+        options = {"guarantee": "asymptotic", "ignore_diagnostics": True}
+        cov = gt.fit(10 * signal, phases=phases, delta=delta, **units, **options).intervals.cov
+        return np.trace(cov.upper - cov.lower) / np.trace(2 * cov.value)
+
+    seen = width(short, delta, vacuum=long)
+    signal_share = optimize.brentq(
+        lambda x: width(short, x, vacuum_variance=1) - seen, delta / 100, 0.9, xtol=1e-3
+    )
+    gain = width(long, delta, vacuum=short) - width(long, delta, vacuum_variance=1)
+    # Each detector's variance and offset can each be wrong in two directions.
+    vacuum_share = 4 * detectors * stats.chi2(599).sf(599 * (1 + gain))
+    assert 0.7 * delta < signal_share + vacuum_share <= delta

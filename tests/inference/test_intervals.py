@@ -31,16 +31,16 @@ def test_ends_match_closed_forms_for_a_region_of_scaled_states(r):
 
 
 @pytest.mark.parametrize(
-    "options",
+    ("options", "widest_db"),
     [
-        {"epsilon": 0.2},
-        {"shots": 60, "protocol": "heterodyne"},
-        {"shots": 5000, "protocol": "transpose", "lab": gt.Lab(0.8, 0.05)},
-        {"epsilon": 0.5, "rule": "paper", "squeezing_db": 10},
+        ({"epsilon": 0.2}, 2.5),
+        ({"shots": 60, "protocol": "heterodyne"}, 16),
+        ({"shots": 5000, "protocol": "transpose", "lab": gt.Lab(0.8, 0.05)}, 2),
+        ({"epsilon": 0.5, "rule": "paper", "squeezing_db": 10}, 1),
     ],
     ids=["adaptive", "tiny budget", "lossy", "paper"],
 )
-def test_all_intervals_hold_together(options):
+def test_all_intervals_hold_together(options, widest_db):
     r, nu, means, target = 0.8, 1.2, np.array([1.0, -2.0, 0.5, 0.0]), twin_beams(0.7)
     truth = twin_beams(r, nu, means)
     expected = {
@@ -58,6 +58,10 @@ def test_all_intervals_hold_together(options):
         pairs.append((intervals.log_negativity([1]), np.log2(np.exp(2 * r) / nu)))
         pairs.append((intervals.distance_to(target), distance))
         misses += not all(np.all((i.lower <= x) & (x <= i.upper)) for i, x in pairs)
+        # Intervals that allow everything would hold too.
+        for interval in (intervals.squeezing_db, intervals.antisqueezing_db):
+            assert interval.upper - interval.lower < widest_db
+        assert np.all(intervals.means.upper - intervals.means.lower < widest_db / 4)
     assert misses <= 3
 
 
@@ -86,15 +90,18 @@ def test_covariance_intervals_hold_when_the_thresholds_are_infinite():
     truth = gt.random_state(4, squeezing_db=3, seed=0)
     for seed in range(5):
         _, lower, upper = gt.tomography(truth, shots=20, delta=1e-9, seed=seed).intervals.cov
+        # These shots bound no variance from above, and one that seemed to would hold by luck.
+        assert np.all(np.diag(upper) > 1e6)
         assert np.all((lower <= truth.cov) & (truth.cov <= upper))
 
 
-@pytest.mark.parametrize("shots", [20, 150])
-def test_short_homodyne_records_do_not_claim_more_than_they_know(shots):
+@pytest.mark.parametrize(("shots", "widest_db"), [(20, np.inf), (150, np.inf), (2500, 3)])
+def test_short_homodyne_records_do_not_claim_more_than_they_know(shots, widest_db):
     rng, misses = np.random.default_rng(0), 0
     for _ in range(40):
         samples, phases = rng.normal(0, 10**0.5, shots), rng.uniform(0, np.pi, shots)
         figures = gt.fit(samples, 1, phases, ignore_diagnostics=True).intervals
         pairs = (figures.squeezing_db, -10), (figures.purity, 0.1), (figures.cov, 10 * np.eye(2))
         misses += not all(np.all((i.lower <= x) & (x <= i.upper)) for i, x in pairs)
+        assert figures.squeezing_db.upper - figures.squeezing_db.lower < widest_db
     assert misses <= 2

@@ -3,6 +3,7 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.protocols.certified import look_share
+from tests.lab_records import holds
 
 IMPERFECT = gt.Lab(0.85, 0.05, max_squeezing_db=6, ancilla_efficiency=0.9)
 STATES = {
@@ -30,7 +31,10 @@ def error(truth, result):
 def test_coverage(state, protocol, lab):
     outcomes = list(runs(10, state, protocol, delta=0.3, lab=lab))
     assert all(result.epsilon <= 0.1 for _, result in outcomes)
-    assert sum(error(*outcome) > outcome[1].epsilon for outcome in outcomes) <= 3
+    # The region may miss as often as delta says. Epsilon bounds its farthest point, with room to
+    # spare, so a single miss of epsilon in these few runs means a fault.
+    assert sum(not holds(result.region, truth) for truth, result in outcomes) <= 3
+    assert all(error(truth, result) <= result.epsilon for truth, result in outcomes)
 
 
 def test_tiny_delta_is_never_violated_and_costs_only_a_logarithm():

@@ -112,6 +112,8 @@ def test_the_region_holds_the_state(state, phases, guarantee):
     results = [gt.fit(homodyne(state, phases, rng), 1, phases, 0.2, **options) for _ in range(40)]
     assert {result.guarantee for result in results} == {guarantee}
     assert sum(not holds(result.region, state) for result in results) <= 0.2 * 40
+    hotter = gt.GaussianState(state.means, 2.5 * state.cov)
+    assert sum(holds(result.region, hotter) for result in results) <= 0.2 * 40
 
 
 @pytest.mark.parametrize(("db", "median"), [(6, 0.008), (15, 0.022), (20, 0.035)])
