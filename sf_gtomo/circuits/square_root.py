@@ -126,11 +126,15 @@ class SquareRootState:
 
     def add_noise(self, modes: Iterable[int], coupling: np.ndarray) -> None:
         """Couple fresh vacuum modes, one per column of `coupling`, into `modes`."""
-        count = 2 * coupling.shape[1]
+        self.add_classical_noise(modes, np.hstack([coupling, 1j * coupling]))
+
+    def add_classical_noise(self, modes: Iterable[int], gains: np.ndarray) -> None:
+        """Add standard normal variables, one per column of `gains`, to x + ip of `modes`."""
+        count = gains.shape[1]
         if self._used + count > self._rows.shape[1]:
             self._compress()
         columns = slice(self._used, self._used + count)
-        self._rows[list(modes), columns] = np.hstack([coupling, 1j * coupling])
+        self._rows[list(modes), columns] = gains
         self._used += count
 
     def _compress(self) -> None:

@@ -13,7 +13,7 @@ from strawberryfields.backends.states import BaseGaussianState
 from sf_gtomo.circuits.circuit import Gate
 from sf_gtomo.circuits.engine.compiler import GtomoCompiler
 from sf_gtomo.circuits.engine.shots import Shots
-from sf_gtomo.circuits.sf.operations import gates_of
+from sf_gtomo.circuits.sf.operations import gates_of, measured_squeeze_noise
 from sf_gtomo.circuits.sf.parameters import NumberReader
 from sf_gtomo.circuits.synthesis import circuit_of_state
 from sf_gtomo.gaussian.checks import check_count, check_modes, check_number
@@ -148,6 +148,22 @@ class GtomoBackend(GaussianBackend):
         photons = check_number("nbar", NumberReader({}).real(nbar), minimum=0)
         self.loss(T, mode)
         self._shots.add_noise([mode], np.array([[math.sqrt(2 * (1 - T) * photons)]]))
+
+    def mb_squeeze_avg(self, mode: int, r: float, phi: float, r_anc: float, eta_anc: float) -> None:
+        self._measured_squeeze(mode, r, phi, r_anc, eta_anc, True)
+
+    def mb_squeeze_single_shot(
+        self, mode: int, r: float, phi: float, r_anc: float, eta_anc: float
+    ) -> None:
+        self._measured_squeeze(mode, r, phi, r_anc, eta_anc, False)
+
+    def _measured_squeeze(self, mode: int, r: float, phi: float, *others: float) -> None:
+        try:
+            gains = measured_squeeze_noise(*map(NumberReader({}).real, (r, phi, *others)))
+        except (ValueError, OverflowError) as error:
+            raise ValueError(f"Cannot use MSgate: {error}.") from None
+        self.squeeze(r, phi, mode)
+        self._shots.add_classical_noise([mode], np.array([gains]))
 
     def measure_homodyne(
         self, phi: float, mode: int, shots: int = 1, select: float | None = None, **kwargs: Any

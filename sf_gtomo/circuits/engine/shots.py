@@ -7,6 +7,8 @@ import numpy as np
 from sf_gtomo.circuits.square_root import SquareRootState
 from sf_gtomo.gaussian.symplectic import Array
 
+_UNCORRELATED = 1e-9
+
 
 class Shots(SquareRootState):
     """The states of all shots, given their outcomes so far.
@@ -23,6 +25,11 @@ class Shots(SquareRootState):
     def read_x(self, mode: int, shots: int, select: float | None = None) -> Array:
         """Draw x of `mode` for each shot, or post-select it, and condition the state on it."""
         if select is not None:
+            if shots > 1 and self._depends_on_draws(mode):
+                raise ValueError(
+                    f"The post-selection on mode {mode} is correlated with outcomes that were "
+                    "drawn before it, so it cannot be used with many shots."
+                )
             self.select_x(mode, select)
             return np.full(shots, float(select))
         if self._draws and (shots == 1 or shots != len(self._draws[0])):
@@ -53,6 +60,11 @@ class Shots(SquareRootState):
         self._rows = np.pad(self._rows, ((0, count), (0, 4 * count)))
         self.width += count
         self.add_noise(range(self.width - count, self.width), np.eye(count))
+
+    def _depends_on_draws(self, mode: int) -> bool:
+        x = self._rows[mode].real
+        drawn, noise = x[1 : self._known], x[self._known : self._used]
+        return bool(np.linalg.norm(drawn) > _UNCORRELATED * np.linalg.norm(noise))
 
     def _forget_unused_draws(self) -> None:
         unused = np.flatnonzero(~self._rows[:, 1 : self._known].any(axis=0))

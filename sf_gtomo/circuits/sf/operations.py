@@ -124,10 +124,10 @@ def _symmetric_mach_zehnder(upper: float, lower: float, first: int, second: int)
     return [coupler, *arms, coupler]
 
 
-def _measured_squeeze(
-    r: float, phi: float, ancilla: float, efficiency: float, average: float, mode: int, helper: int
-) -> list[Gate]:
-    """An ideal squeezer, then the classical noise of the ancilla and of its detector."""
+def measured_squeeze_noise(
+    r: float, phi: float, ancilla: float, efficiency: float, average: float
+) -> tuple[complex, complex]:
+    """What MSgate's ancilla and its detector each add to x + ip, per standard normal variable."""
     if not average:
         raise ValueError("only its average map, avg=True, is the same state in every shot")
     if not 0 < efficiency <= 1:
@@ -135,8 +135,15 @@ def _measured_squeeze(
     axis = np.exp(0.5j * (phi + (math.pi if r < 0 else 0)))
     squeezed_noise = math.sqrt(-math.expm1(-2 * abs(r))) * math.exp(-ancilla)
     stretched_noise = math.sqrt(math.expm1(2 * abs(r)) * (1 - efficiency) / efficiency)
+    return axis * squeezed_noise, 1j * axis * stretched_noise
+
+
+def _measured_squeeze(
+    r: float, phi: float, ancilla: float, efficiency: float, average: float, mode: int, helper: int
+) -> list[Gate]:
+    """An ideal squeezer, then the classical noise of the ancilla and of its detector."""
     gates = [_squeeze(r, phi, mode)]
-    for gain in (axis * squeezed_noise, 1j * axis * stretched_noise):
+    for gain in measured_squeeze_noise(r, phi, ancilla, efficiency, average):
         gates += [_vacuum(helper), *controlled_displacement(gain, helper, mode)]
     return gates
 

@@ -111,11 +111,15 @@ def _quiet_import() -> Iterator[None]:
 
 def _register_engine() -> None:
     # One of our own modules may be halfway through importing Strawberry Fields, so the engine's
-    # module is loaded only when somebody asks for the backend.
+    # modules are loaded only when somebody asks for the backend or the compiler.
     backends = import_module(f"{_PACKAGE}.backends").local_backends
 
     def load_backend() -> Any:
         import_module("sf_gtomo.circuits.engine.backend").register()
         return backends["gtomo"]()
 
+    def load_compiler() -> Any:
+        return import_module("sf_gtomo.circuits.engine.compiler").GtomoCompiler()
+
     backends.setdefault("gtomo", load_backend)
+    import_module(f"{_PACKAGE}.compilers").compiler_db.setdefault("gtomo", load_compiler)

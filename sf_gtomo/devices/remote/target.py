@@ -25,13 +25,12 @@ _MESHES = ("rectangular", "rectangular_phase_end", "rectangular_symmetric")
 
 def check_target(device: sf.Device) -> None:
     """Refuse a device that cannot measure quadratures."""
-    compiler = compiler_db.get(device.default_compiler)
-    if compiler is None:
+    if device.default_compiler not in compiler_db:
         raise ValueError(
             f"The device {device.target} needs the compiler {device.default_compiler!r}, which "
             "Strawberry Fields does not have."
         )
-    layout = device.layout or ""
+    compiler, layout = _compiler(device), device.layout or ""
     counts_photons = (
         "MeasureHomodyne" not in compiler.primitives
         or compiler.short_name == "gbs"
@@ -43,7 +42,7 @@ def check_target(device: sf.Device) -> None:
             f"The device {device.target} only counts photons, and these protocols need homodyne "
             "detectors."
         )
-    if issubclass(compiler, TDM):
+    if isinstance(compiler, TDM):
         raise ValueError(f"The device {device.target} only runs time-domain programs.")
 
 
@@ -106,7 +105,7 @@ def _through_compiler(program: sf.Program, device: sf.Device) -> list[Instructio
 def _compiler(device: sf.Device) -> Any:
     # Compiling stores the device's layout on the compiler's class, where every later local run
     # would meet it, so use a throwaway subclass.
-    stock: Any = compiler_db[device.default_compiler]
+    stock: Any = type(compiler_db[device.default_compiler]())
     return type(stock.__name__, (stock,), {"_layout": None, "_graph": None})()
 
 

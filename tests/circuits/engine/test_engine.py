@@ -139,3 +139,66 @@ def test_seed_repeats_an_engine_but_not_its_runs():
 def test_bad_input_is_refused(seed, shots, step, message):
     with pytest.raises(ValueError, match=message):
         engine(seed).run(build(1, (step, 0)), shots=shots)
+
+
+@pytest.mark.parametrize("selected_first", [False, True])
+@pytest.mark.parametrize(
+    ("selection", "variance"),
+    [(ops.MeasureHomodyne(0, select=0), 1 / math.cosh(2)), (ops.MeasureHeterodyne(select=0), 1)],
+)
+def test_many_shots_are_conditioned_on_a_selected_zero(selection, variance, selected_first):
+    measurements = [(ops.MeasureX, 0), (selection, 1)]
+    if selected_first:
+        measurements.reverse()
+    samples = engine().run(build(2, (ops.S2gate(1.0), (0, 1)), *measurements), shots=20_000).samples
+    assert_drawn_from(samples[:, :1].real, [0], variance * np.eye(1))
+    assert not samples[:, 1].any()
+
+
+def test_one_shot_is_conditioned_on_a_later_selection():
+    steps = (ops.S2gate(3.0), (0, 1)), (ops.MeasureX, 0), (ops.MeasureHomodyne(0, select=50), 1)
+    x = engine().run(build(2, *steps)).samples[0, 0]
+    assert x == pytest.approx(50 * math.tanh(6), abs=5 / math.sqrt(math.cosh(6)))
+
+
+def test_a_selection_that_cannot_come_first_is_refused():
+    steps = (ops.S2gate(1.0), (0, 1)), (ops.MeasureX, 0), (ops.BSgate(), (0, 1))
+    with pytest.raises(ValueError, match="post-selection on mode 1 is correlated"):
+        engine().run(build(2, *steps, (ops.MeasureHomodyne(0, select=0), 1)), shots=10)
+
+
+def test_new_modes_keep_their_numbers_when_a_selection_moves():
+    program = sf.Program(1)
+    with program.context as q:
+        (first,), (second,) = ops.New(1), ops.New(1)
+        ops.Dgate(1.0) | first
+        ops.S2gate(1.0) | (q[0], second)
+        ops.MeasureHomodyne(0, select=2) | second
+    assert np.allclose(engine().run(program).state.means()[:3], [2 * math.tanh(2), 2, 0])
+
+
+@pytest.mark.parametrize("r", [0.4, -0.7])
+def test_measurement_based_squeezing_matches_the_bosonic_backend(r):
+    program = build(3, *busy_steps(), (ops.MSgate(r, 0.6, r_anc=1.0, eta_anc=0.8), 1))
+    expected, state = stock_state(program, "bosonic"), engine().run(program).state
+    order = [0, 2, 4, 1, 3, 5]
+    assert np.allclose(state.means(), expected.means()[0][order])
+    assert np.allclose(state.cov(), expected.covs()[0][np.ix_(order, order)])
+    with pytest.raises(ValueError, match=r"MSgate.*avg=True"):
+        engine().run(build(1, (ops.MSgate(r, avg=False), 0)))
+
+
+def test_a_general_gaussian_gate_and_its_inverse():
+    S, d = np.array([[2.0, 1.0], [3.0, 2.0]]), np.array([0.5, -1.0])
+    state = engine().run(build(1, (ops.Ggate(S, d), 0))).state
+    assert np.allclose(state.means(), d)
+    assert np.allclose(state.cov(), S @ S.T)
+    undone = engine().run(build(1, (ops.Ggate(S, d), 0), (ops.Ggate(S, d).H, 0))).state
+    assert np.allclose(undone.means(), 0)
+    assert np.allclose(undone.cov(), np.eye(2))
+
+
+def test_the_identity_as_a_bipartite_graph_is_not_skipped():
+    program = build(2, (ops.BipartiteGraphEmbed(np.eye(1), 0.5, edges=True), (0, 1)))
+    assert np.allclose(stock_state(program).cov(), np.eye(4))
+    assert engine().run(program).state.mean_photon(0)[0] == pytest.approx(0.5)

@@ -22,7 +22,8 @@ print("pkg_resources" in sys.modules, hasattr(scipy.integrate, "simps") != had_s
 print(any("sf_gtomo" in type(finder).__module__ for finder in sys.meta_path))
 warnings.simplefilter("ignore")
 import numpy as np
-state = sf.Engine("gtomo").run(sf.Program(1)).state
+compiled = sf.Program(1).compile(compiler="gtomo")
+state = sf.Engine("gtomo").run(compiled).state
 grid = np.linspace(-6, 6, 61)
 print(round(state.x_quad_values(0, grid, grid)[30] ** -2 / np.pi, 3))
 print(len(sf.apps.data.Planted().adj))
