@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 from sf_gtomo.distance.fidelity import fidelity_bracket
 from sf_gtomo.distance.pair import Pair
 from sf_gtomo.gaussian.checks import check_array
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse
 
@@ -28,7 +29,7 @@ __all__ = [
 _PAPER_CONSTANT = 1 + math.sqrt(3)
 
 
-def perturbation(a: GaussianState, b: GaussianState) -> float:
+def perturbation(a: StateLike, b: StateLike) -> float:
     """Return the paper's upper bound on D with its mean term corrected. It can exceed 1.
 
     D <= |V^(-1/2) t| / sqrt(2) + (1 + sqrt(3)) / 8 Tr[(V^-1 + W^-1) |V - W|].
@@ -42,7 +43,7 @@ def perturbation(a: GaussianState, b: GaussianState) -> float:
     return mean_term + covariance_term
 
 
-def invalid_printed_perturbation(a: GaussianState, b: GaussianState) -> float:
+def invalid_printed_perturbation(a: StateLike, b: StateLike) -> float:
     """Return the paper's bound as printed, with half the mean term. It is NOT a bound on D.
 
     >>> import sf_gtomo as gt
@@ -56,7 +57,7 @@ def invalid_printed_perturbation(a: GaussianState, b: GaussianState) -> float:
     return mean_term / 2 + covariance_term
 
 
-def derivative(state: GaussianState, shift: ArrayLike, change: ArrayLike) -> float:
+def derivative(state: StateLike, shift: ArrayLike, change: ArrayLike) -> float:
     """Return the paper's upper bound on |d rho / ds|_1, which is twice the rate of D.
 
     The means move at the rate t = `shift`, shape (2n,), and the covariance at the rate
@@ -67,8 +68,7 @@ def derivative(state: GaussianState, shift: ArrayLike, change: ArrayLike) -> flo
     >>> round(gt.bounds.derivative(gt.GaussianState.vacuum(1), [1, 0], [[0, 0], [0, 0]]), 5)
     1.41421
     """
-    if not isinstance(state, GaussianState):
-        raise ValueError(f"state must be a GaussianState, got {type(state).__name__}")
+    state = as_state("state", state)
     t = check_array("shift", shift, shape=state.means.shape)
     X = check_array("change", change, shape=state.symplectic.shape)
     asymmetry = np.abs(X - X.T).max()
@@ -78,7 +78,7 @@ def derivative(state: GaussianState, shift: ArrayLike, change: ArrayLike) -> flo
     return math.sqrt(2) * length + _PAPER_CONSTANT / 2 * _weighted_trace(X, state)
 
 
-def local(a: GaussianState, b: GaussianState) -> float:
+def local(a: StateLike, b: StateLike) -> float:
     """Return the local upper bound on D, taken at `a`. No Gaussian unitary changes it.
 
     With V = S diag(nu, nu) S^T, G = V + S S^T and X = W - V, it is
@@ -93,7 +93,7 @@ def local(a: GaussianState, b: GaussianState) -> float:
     return Pair.of(a, b).local_bound()
 
 
-def fuchs_van_de_graaf(a: GaussianState, b: GaussianState) -> tuple[float, float]:
+def fuchs_van_de_graaf(a: StateLike, b: StateLike) -> tuple[float, float]:
     """Return the lower and upper bounds 1 - sqrt(F) <= D <= sqrt(1 - F), for the fidelity F.
 
     >>> import sf_gtomo as gt
@@ -104,7 +104,8 @@ def fuchs_van_de_graaf(a: GaussianState, b: GaussianState) -> tuple[float, float
     return fidelity_bracket(Pair.of(a, b))
 
 
-def _perturbation_terms(a: GaussianState, b: GaussianState) -> tuple[float, float]:
+def _perturbation_terms(a: StateLike, b: StateLike) -> tuple[float, float]:
+    a, b = as_state("a", a), as_state("b", b)
     pair = Pair.of(a, b)
     relative = pair.change(pair.first_variances)
     trace = _weighted_trace(a.factor @ relative @ a.factor.T, a, b)

@@ -7,11 +7,11 @@ import math
 import numpy as np
 
 from sf_gtomo.distance.pair import Pair
-from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.conversion import StateLike
 from sf_gtomo.gaussian.symplectic import EPS, omega
 
 
-def fidelity(a: GaussianState, b: GaussianState) -> float:
+def fidelity(a: StateLike, b: StateLike) -> float:
     """Return F = (Tr sqrt(sqrt(a) b sqrt(a)))^2, which is |<a|b>|^2 for pure states.
 
     >>> import sf_gtomo as gt

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sf_gtomo.distance.local_norm import local_norm, path_factor
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import EPS, Array, inverse
 
@@ -26,14 +27,9 @@ class Pair:
     shift: Array
 
     @classmethod
-    def of(cls, a: GaussianState, b: GaussianState) -> Pair:
+    def of(cls, a: StateLike, b: StateLike) -> Pair:
         """Undo the displacement and the Williamson matrix of `a` on both states."""
-        for name, state in (("a", a), ("b", b)):
-            if not isinstance(state, GaussianState):
-                raise ValueError(
-                    f"{name} must be a GaussianState, got {type(state).__name__}. Pass "
-                    "`result.state` for a result, or `state_of(program)` for a program."
-                )
+        a, b = as_state("a", a), as_state("b", b)
         if a.num_modes != b.num_modes:
             raise ValueError(
                 f"a and b must have the same number of modes, got {a.num_modes} and {b.num_modes}"

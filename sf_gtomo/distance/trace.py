@@ -13,7 +13,7 @@ from sf_gtomo.distance.phase_space import phase_space_bracket
 from sf_gtomo.distance.printing import outward
 from sf_gtomo.distance.pure import impurity, pure_bracket
 from sf_gtomo.gaussian.checks import check_number, check_probability
-from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 
 DEFAULT_MAX_MEMORY = 2**28
 # Above this symplectic eigenvalue, phase space is tried first: it may make Fock space needless.
@@ -43,8 +43,8 @@ class Distance:
 
 
 def trace_distance(
-    a: GaussianState,
-    b: GaussianState,
+    a: StateLike,
+    b: StateLike,
     *,
     tolerance: float = 1e-4,
     max_memory: float = DEFAULT_MAX_MEMORY,
@@ -66,15 +66,16 @@ def trace_distance(
 
 
 def reference_distance(
-    a: GaussianState, b: GaussianState, *, tolerance: float, max_memory: float
+    a: StateLike, b: StateLike, *, tolerance: float, max_memory: float
 ) -> Distance:
     """Return a bracket that owes nothing to `bounds`, so that they can be tested against it."""
     return _bracket(a, b, tolerance, max_memory, use_bounds=False)
 
 
 def _bracket(
-    a: GaussianState, b: GaussianState, tolerance: float, max_memory: float, *, use_bounds: bool
+    a: StateLike, b: StateLike, tolerance: float, max_memory: float, *, use_bounds: bool
 ) -> Distance:
+    a, b = as_state("a", a), as_state("b", b)
     pair = Pair.of(a, b)
     tolerance = check_probability("tolerance", tolerance)
     max_memory = check_number("max_memory", max_memory, minimum=0)

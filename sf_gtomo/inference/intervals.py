@@ -17,6 +17,7 @@ import numpy as np
 
 from sf_gtomo.distance.printing import outward
 from sf_gtomo.gaussian.checks import check_modes
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, omega
 from sf_gtomo.inference.region import Region
@@ -133,11 +134,11 @@ class Intervals:
 
         return self._monotone(negativity, False)
 
-    def distance_to(self, target: GaussianState) -> Interval:
+    def distance_to(self, target: StateLike) -> Interval:
         """The trace distance from the true state to `target`."""
         from sf_gtomo.distance.trace import trace_distance
 
-        bracket = trace_distance(self._state, target)
+        bracket = trace_distance(self._state, as_state("target", target))
         lower, upper = bracket.lower - self.epsilon, bracket.upper + self.epsilon
         return Interval((bracket.lower + bracket.upper) / 2, max(lower, 0.0), min(upper, 1.0))
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from sf_gtomo.gaussian.checks import check_mode_count
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
 from sf_gtomo.measurement.lab import Lab
@@ -81,7 +82,7 @@ def plan(
     protocol: str = "adaptive",
     rule: str = "certified",
     squeezing_db: float | None = None,
-    state: GaussianState | None = None,
+    state: StateLike | None = None,
     lab: Lab | None = None,
     progress: bool = False,
 ) -> Plan:
@@ -95,10 +96,7 @@ def plan(
     >>> gt.plan(modes=1, rule="paper", squeezing_db=20).copies
     983275
     """
-    if state is not None and not isinstance(state, GaussianState):
-        raise ValueError(
-            f"state must be a GaussianState (see state_of), got {type(state).__name__}"
-        )
+    state = None if state is None else as_state("state", state)
     if state is not None and modes not in (None, state.num_modes):
         raise ValueError(f"modes is {modes}, but the state has {state.num_modes}")
     if state is None and modes is None:

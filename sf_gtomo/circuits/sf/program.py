@@ -6,7 +6,7 @@ from strawberryfields.program_utils import Command
 
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.synthesis import circuit_of_state
-from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.conversion import StateLike, as_state
 
 
 def to_program(circuit: Circuit, name: str | None = None) -> sf.Program:
@@ -21,13 +21,11 @@ def to_program(circuit: Circuit, name: str | None = None) -> sf.Program:
     return program
 
 
-def preparation(state: GaussianState) -> sf.Program:
+def preparation(state: StateLike) -> sf.Program:
     """A program that prepares `state` from the vacuum, whatever `sf.hbar` is.
 
     >>> import sf_gtomo as gt
     >>> gt.preparation(gt.GaussianState([2.0, 0.0], [[1.0, 0.0], [0.0, 1.0]])).print()
     Dgate(1, 0) | (q[0])
     """
-    if not isinstance(state, GaussianState):
-        raise ValueError(f"state must be a GaussianState, got {type(state).__name__}.")
-    return to_program(circuit_of_state(state), name="preparation")
+    return to_program(circuit_of_state(as_state("state", state)), name="preparation")

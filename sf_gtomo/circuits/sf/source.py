@@ -4,26 +4,28 @@ from dataclasses import replace
 from typing import Any
 
 import strawberryfields as sf
-from strawberryfields.backends.states import BaseGaussianState
 from strawberryfields.program_utils import RegRef
 
 from sf_gtomo.circuits.circuit import MEASUREMENTS, Circuit, Gate
+from sf_gtomo.circuits.sf.time_domain import unrolled
 from sf_gtomo.circuits.sf.translation import Translation
 from sf_gtomo.circuits.square_root import SquareRootState
 from sf_gtomo.circuits.synthesis import circuit_of_state
 from sf_gtomo.gaussian.checks import check_modes
+from sf_gtomo.gaussian.conversion import as_state
 from sf_gtomo.gaussian.state import GaussianState
 
 
 def state_of(source: Any, modes: Any = None) -> GaussianState:
-    """Return the Gaussian state of a Strawberry Fields program or state.
+    """Return the Gaussian state of a Strawberry Fields program, state or result.
 
     A program that ends in measurements gives the state just before them, and one with linear
     feed-forward gives the average over the outcomes. The program is not changed or locked.
 
     Args:
-        source: An `sf.Program`, a state from SF's Gaussian backend, or a `GaussianState`.
+        source: An `sf.Program` or `sf.TDMProgram`, an SF state or result, or a `GaussianState`.
         modes: The modes to keep, in the order wanted. The default is all that are not deleted.
+            Those of a `TDMProgram` are its pulses, by detector and then by time bin.
 
     >>> import sf_gtomo as gt
     >>> import strawberryfields as sf
@@ -35,14 +37,7 @@ def state_of(source: Any, modes: Any = None) -> GaussianState:
     """
     if isinstance(source, sf.Program):
         return state_of_circuit(source_circuit(source, modes))
-    if isinstance(source, BaseGaussianState):
-        source = GaussianState(source.means(), source.cov(), hbar=source.hbar)
-    if not isinstance(source, GaussianState):
-        raise ValueError(
-            "source must be an sf.Program, a state from SF's Gaussian backend or a GaussianState, "
-            f"got {type(source).__name__}."
-        )
-    return source if modes is None else source.reduced(_indices(modes))
+    return as_state("source", source, _indices(modes))
 
 
 def state_of_circuit(circuit: Circuit) -> GaussianState:
@@ -56,6 +51,9 @@ def source_circuit(source: Any, modes: Any = None) -> Circuit:
     """A circuit without measurements whose outputs hold `state_of(source, modes)`."""
     if not isinstance(source, sf.Program):
         return circuit_of_state(state_of(source, modes))
+    if isinstance(source, sf.TDMProgram):
+        program, pulses, notice = unrolled(source, _indices(modes))
+        return Translation(program).circuit(pulses, (notice,))
     available = [register.ind for register in source.register]
     outputs = check_modes(available if modes is None else _indices(modes), available)
     translation = Translation(source)

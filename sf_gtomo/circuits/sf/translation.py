@@ -41,7 +41,7 @@ class Translation:
     def __init__(self, program: sf.Program) -> None:
         if isinstance(program, sf.TDMProgram):
             raise ValueError(
-                "A TDMProgram is not supported: write its time bins as the modes of an sf.Program."
+                "A TDMProgram can only be a source. Pass an sf.Program or `state_of(program)`."
             )
         self.width = len(program.reg_refs)
         self.gates: list[Gate] = []
