@@ -44,7 +44,7 @@ def read_blackbird(path: Path, text: str, budget: Budget) -> Script:
     module = _load((path,), text, budget, {})
     frame = _Frame(module, budget, None)
     script = Script(module.name, frame.statements())
-    if target := module.file.tree.metadatablock().target():
+    if target := module.file.header.target():
         with located(module.file.place(target)):
             script.target = target.device().getText()
             script.options = frame.arguments(target.arguments())[1]
@@ -55,7 +55,7 @@ def _load(
     chain: tuple[Path, ...], text: str, budget: Budget, loaded: dict[Path, _Module]
 ) -> _Module:
     file = parse_blackbird(chain[-1], text)
-    header = file.tree.metadatablock()
+    header = file.header
     if (kind := header.declaretype()) and kind.programtype().getText() == "tdm":
         with located(file.place(kind)):
             raise ValueError("time-domain (tdm) programs are not supported")
@@ -77,18 +77,21 @@ class _Frame:
         self._variables: dict[str, Any] = {}
         self._used_parameters: set[str] = set()
         self._outcomes: dict[int, sympy.Symbol] = {}
+        self._numbers: dict[int, str] = {}
 
     def statements(self) -> list[Statement]:
         statements: list[Statement] = []
-        for node in self._module.file.tree.program().getChildren():
+        for line, node, numbers in self._module.file.body:
+            self._numbers = numbers
             if isinstance(node, Grammar.StatementContext):
-                statements += self._statement(node)
-            elif hasattr(node, "vartype"):
+                statements += self._statement(node, line)
+            else:
                 with located(self._module.file.place(node)):
                     if isinstance(node, Grammar.ForloopContext):
                         statements += self._loop(node)
                     else:
                         self._declare(node)
+        self._numbers = {}
         return statements
 
     def arguments(self, node: Any) -> tuple[tuple, dict[str, Any]]:
@@ -112,9 +115,7 @@ class _Frame:
         if node.parameter():
             rows = [[self._parameter(node.parameter())]]
         else:
-            rows = [
-                list(map(self._evaluate, row.expression())) for row in node.arrayval().arrayrow()
-            ]
+            rows = list(map(self._row, node.arrayval().arrayrow()))
         if len({len(row) for row in rows}) != 1:
             raise ValueError("an array needs indented rows of equal length below its declaration")
         whole = len(rows) == len(rows[0]) == 1 and np.ndim(rows[0][0]) == 2
@@ -125,6 +126,12 @@ class _Frame:
             raise ValueError(f"the array is declared with shape {shape}, but has {array.shape}")
         return array
 
+    def _row(self, node: Any) -> list[Any]:
+        entries = self._module.file.plain_rows.get(self._module.file.line_of(node))
+        if entries is None:
+            return list(map(self._evaluate, node.expression()))
+        return [self._budget.counted(_number(entry)) for entry in entries]
+
     def _loop(self, node: Any) -> Iterator[Statement]:
         values: Sequence[Any]
         if node.rangeval():
@@ -133,15 +140,17 @@ class _Frame:
             values = self._list(node.vallist())
         if values[MAX_OPERATIONS:]:
             raise ValueError(f"a loop may have {MAX_OPERATIONS:,} turns")
-        name, outer = node.NAME().getText(), dict(self._variables)
+        name = node.NAME().getText()
+        self._budget.expect_operations(len(values) * len(node.statement()))
+        outer = dict(self._variables)
         for value in values:
             self._variables[name] = _typed(value, node.vartype().getText())
             for statement in node.statement():
                 yield from self._statement(statement)
         self._variables = outer
 
-    def _statement(self, node: Any) -> list[Statement]:
-        place = self._module.file.place(node)
+    def _statement(self, node: Any, line: int | None = None) -> list[Statement]:
+        place = self._module.file.place(node, line)
         with located(place):
             self._budget.count_operation()
             name = (node.operation() or node.measure()).getText()
@@ -209,7 +218,7 @@ class _Frame:
 
     def _evaluate(self, node: Any) -> Any:
         if isinstance(node, Grammar.NumberLabelContext):
-            value = _number(node.start)
+            value = _number(self._numbers.get(node.start.column, node.start.text))
         elif isinstance(node, Grammar.VariableLabelContext):
             name = node.getText()
             value = self._outcome(int(name[1:])) if node.REGREF() else self._variable(name)
@@ -230,12 +239,15 @@ class _Frame:
         return self._budget.counted(value)
 
 
-def _number(token: Any) -> Any:
-    if token.type == Grammar.PI:
+def _number(text: str) -> Any:
+    if text == "pi":
         return math.pi
-    return {Grammar.INT: int, Grammar.FLOAT: float, Grammar.COMPLEX: complex}[token.type](
-        token.text
-    )
+    if text[-1] in "jJ":
+        return complex(text)
+    if text[0] == "-":
+        return calculate("-", 0, _number(text[1:]))
+    value = float(text)
+    return int(text) if text.isdigit() and math.isfinite(value) else value
 
 
 def _typed(value: Any, kind: str) -> Any:

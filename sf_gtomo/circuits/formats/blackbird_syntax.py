@@ -1,37 +1,70 @@
-"""Parse a Blackbird file with Blackbird's grammar, however it is spaced."""
+"""Parse a Blackbird file with Blackbird's grammar, however it is spaced.
+
+Its parser manages about 2,000 lines a second, so it is spared the bulk of a long file: it sees one
+of all the statements that differ only in their digits, and no array row of plain numbers.
+"""
 
 import re
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import antlr4
 from antlr4.error.ErrorListener import ErrorListener
 from blackbird.blackbirdLexer import blackbirdLexer
 from blackbird.blackbirdParser import blackbirdParser
 
-from sf_gtomo.circuits.formats.script import ScriptError, located
+from sf_gtomo.circuits.formats.script import ScriptError, check_length, located
 
 _PIECE = re.compile(r'"[^"]*"|#.*|,\s*|\s+')
 _BLOCK_HEADER = re.compile(r"for |\w+ array ")
+_PLAIN_STATEMENT = re.compile(r'\w+ ?(\([^|"]*\))? ?\|[0-9, ()\[\]]+')
+_REAL = r"[0-9]+(?:\.[0-9]+)?(?:[eE][+-]?[0-9]+)?"
+_NUMBER = re.compile(rf"(?<![\w.])(?:[+-]?(?:{_REAL}[+-])?{_REAL}[jJ]|{_REAL})")
+_PLAIN_ENTRY = re.compile(rf"-?{_REAL}(?:(?:[+-]{_REAL})?[jJ])?")
+_DIGITS = re.compile("[0-9]+")
+
+
+class Line(NamedTuple):
+    """A statement, declaration or loop outside any block.
+
+    A statement that borrows another's `node` has its own `numbers`, by the column of the node's.
+    """
+
+    number: int
+    node: Any
+    numbers: dict[int, str]
 
 
 @dataclass(frozen=True)
 class ParsedFile:
-    """A parse `tree`, with the number and text of each line that the parser was given."""
+    """A file's `header` node, and the `body` that follows it.
+
+    Attributes:
+        line_numbers: The place in the file of each line that the parser was given.
+        plain_rows: The entries of the array rows that it was spared, by their place in the file.
+    """
 
     path: Path
-    tree: Any
+    header: Any
+    body: list[Line]
     line_numbers: list[int]
+    plain_rows: dict[int, list[str]]
 
-    def place(self, node: Any) -> str:
-        """The file and line on which `node` starts."""
-        return f"{self.path}, line {self.line_numbers[node.start.line - 1]}"
+    def line_of(self, node: Any) -> int:
+        """The line on which `node` starts."""
+        return self.line_numbers[node.start.line - 1]
+
+    def place(self, node: Any, line: int | None = None) -> str:
+        """The file and line on which `node` starts, or on which it is borrowed."""
+        return f"{self.path}, line {line or self.line_of(node)}"
 
 
 def parse_blackbird(path: Path, text: str) -> ParsedFile:
     """Parse `text`, the content of `path`, or raise ScriptError with the faulty line."""
-    lines = _tidy_lines(text)
+    check_length(path, re.sub(r'"[^"\n]*"|#.*', "", text))
+    lines, plain_rows = _without_plain_rows(_tidy_lines(text))
+    lines, repeats = _without_repeats(lines)
     if not lines:
         raise ScriptError(f"{path}: the file holds no circuit")
     stream = antlr4.InputStream("".join(f"{line}\n" for _, line in lines))
@@ -39,7 +72,49 @@ def parse_blackbird(path: Path, text: str) -> ParsedFile:
     parser.removeErrorListeners()
     parser.addErrorListener(_Refusal(path, lines))
     with located(str(path)):
-        return ParsedFile(path, parser.start(), [number for number, _ in lines])
+        tree = parser.start()
+    file = ParsedFile(path, tree.metadatablock(), [], [number for number, _ in lines], plain_rows)
+    nodes = tree.program().getChildren(lambda node: isinstance(node, antlr4.ParserRuleContext))
+    file.body.extend(Line(file.line_of(node), node, {}) for node in nodes)
+    parsed = {line.number: line.node for line in file.body}
+    file.body.extend(Line(number, parsed[first], numbers) for number, first, numbers in repeats)
+    file.body.sort(key=lambda line: line.number)
+    return file
+
+
+def _without_plain_rows(
+    lines: list[tuple[int, str]],
+) -> tuple[list[tuple[int, str]], dict[int, list[str]]]:
+    """The lines with a lone 0 for each array row of plain numbers, and those rows' entries."""
+    kept, rows, in_array = [], {}, False
+    for number, code in lines:
+        if not code.startswith("\t"):
+            in_array = not code.startswith("for ")
+        elif in_array and all(map(_PLAIN_ENTRY.fullmatch, entries := code[1:].split(", "))):
+            rows[number], code = entries, "\t0"
+        kept.append((number, code))
+    return kept, rows
+
+
+def _without_repeats(
+    lines: list[tuple[int, str]],
+) -> tuple[list[tuple[int, str]], list[tuple[int, int, dict[int, str]]]]:
+    """The lines to parse, and for each other: its number, that of its like, and `Line.numbers`."""
+    kept, repeats, follows_plain = [], [], False
+    forms: dict[str, tuple[int, list[int]]] = {}
+    for number, code in lines:
+        plain = _PLAIN_STATEMENT.fullmatch(code) is not None
+        form = _NUMBER.sub(lambda match: _DIGITS.sub("0", match[0]), code) if plain else ""
+        # After any other line a statement may be out of place, which only the parser can tell.
+        if follows_plain and form in forms:
+            first, columns = forms[form]
+            repeats.append((number, first, dict(zip(columns, _NUMBER.findall(code), strict=True))))
+        else:
+            kept.append((number, code))
+            if plain:
+                forms[form] = number, [match.start() for match in _NUMBER.finditer(code)]
+        follows_plain = plain
+    return kept, repeats
 
 
 def _tidy_lines(text: str) -> list[tuple[int, str]]:

@@ -103,6 +103,8 @@ def _operation(statement: Statement, program: sf.Program) -> Any:
     if name == "Gaussian":  # Blackbird has no vectors, only matrices.
         args[1:2] = map(np.ravel, args[1:2])
         kwargs |= {"r": np.ravel(kwargs["r"])} if "r" in kwargs else {}
+    if name in ("MeasureFock", "MeasureThreshold"):  # XIR has no lists, only arrays.
+        args, kwargs = list(map(_listed, args)), {key: _listed(v) for key, v in kwargs.items()}
     operation = getattr(ops, name)
     if isinstance(operation, type):
         try:
@@ -112,6 +114,10 @@ def _operation(statement: Statement, program: sf.Program) -> Any:
     elif args or kwargs:
         raise ValueError(f"{name} takes no arguments")
     return _inverted(operation) if statement.inverse else operation
+
+
+def _listed(value: Any) -> Any:
+    return value.ravel().tolist() if isinstance(value, np.ndarray) else value
 
 
 def _inverted(operation: Any) -> Any:

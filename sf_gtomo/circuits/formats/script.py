@@ -1,5 +1,6 @@
 """What the Blackbird and XIR readers share: bounded files, arithmetic and statements."""
 
+import cmath
 import codecs
 import itertools
 import operator
@@ -71,6 +72,8 @@ def located(place: str) -> Iterator[None]:
         raise
     except RecursionError:
         raise ScriptError(f"{place}: an expression is too long or too deeply nested") from None
+    except OverflowError:
+        raise ScriptError(f"{place}: a number is out of range, which ends at 1.8e308") from None
     except (ValueError, TypeError, ArithmeticError, IndexError) as error:
         raise ScriptError(f"{place}: {error}") from None
 
@@ -114,8 +117,12 @@ class Budget:
 
     def count_operation(self) -> None:
         """Count one statement, each time that it is reached."""
+        self.expect_operations(1)
         self._operations += 1
-        if self._operations > MAX_OPERATIONS:
+
+    def expect_operations(self, count: int) -> None:
+        """Refuse at once if `count` more statements would be too many."""
+        if self._operations + count > MAX_OPERATIONS:
             raise ValueError(f"the circuit expands to more than {MAX_OPERATIONS:,} operations")
 
     def counted(self, value: Any) -> Any:
@@ -123,14 +130,23 @@ class Budget:
         self._values += value.size if isinstance(value, np.ndarray) else 1
         if self._values > MAX_VALUES:
             raise ValueError(f"the circuit expands to more than {MAX_VALUES:,} numbers")
+        if isinstance(value, float | complex) and cmath.isinf(value):
+            raise OverflowError
         if isinstance(value, sympy.Basic):
             if not value.free_symbols:  # SymPy's own numbers never overflow, they just grow.
-                number = complex(value)
+                number = self.counted(complex(value))
                 return number if number.imag else number.real
             beyond = itertools.islice(sympy.preorder_traversal(value), _MAX_SYMBOLIC_TERMS, None)
             if next(beyond, None) is not None:
                 raise ValueError(f"an expression has more than {_MAX_SYMBOLIC_TERMS} terms")
         return value
+
+
+def check_length(path: Path, code: str) -> None:
+    """Refuse, before the slow work of parsing it, `code` without comments that is too long."""
+    for mark, most, what in (("|", MAX_OPERATIONS, "operations"), (",", MAX_VALUES, "numbers")):
+        if (found := code.count(mark)) > most:
+            raise ScriptError(f"{path}: a circuit may have {most:,} {what}, got {found:,}")
 
 
 def check_mode(value: Any) -> int:

@@ -23,6 +23,7 @@ from sf_gtomo.circuits.formats.script import (
     Statement,
     calculate,
     call,
+    check_length,
     check_mode,
     located,
     outcome_symbol,
@@ -90,6 +91,7 @@ class _Reader:
     def load(self, chain: tuple[Path, ...], text: str) -> list[Any]:
         """Take in the definitions of the last file in `chain`, and return its applications."""
         path = chain[-1]
+        check_length(path, re.sub(r"//.*", "", text))
         *includes, circuit = _parse(path, text).children
         applications = []
         for node in (*includes, *circuit.children):

@@ -1,5 +1,6 @@
 import math
 
+import antlr4
 import numpy as np
 import pytest
 import strawberryfields as sf
@@ -167,8 +168,11 @@ def test_gaussian_takes_its_means_as_one_row(load):
         ("Sgate(1, 2, 3) | 0", "line 3: Sgate does not accept"),
         ("Sgate(1 / 0) | 0", "line 3: division by zero"),
         ("Sgate(sqrt(-1)) | 0", "line 3: invalid value"),
-        ("Sgate(9**9**9**9) | 0", "line 3: .*out of range"),
+        ("Sgate(9**9**9**9) | 0", "line 3: a number is out of range"),
         ("float a = q0 - q0 + 9\nSgate(a**a**a**a) | 0", "line 4: .*out of range"),
+        ("Sgate(1e200 * 1e200) | 0", "line 3: a number is out of range"),
+        (f"Sgate({'9' * 5000}) | 0", "line 3: a number is out of range"),
+        ("for int i in 0:150000\n    Vac | 0\n    Vac | 0", "line 3: .*200,000 operations"),
         ("BSgate() | 0", "line 3: BSgate needs 2 distinct modes"),
         ("BSgate() | [1, 1]", "line 3: BSgate needs distinct modes"),
         ("Vac | -1", "line 3: a mode must be between 0 and 999"),
@@ -218,6 +222,41 @@ def test_faulty_xir_is_refused_with_its_line(load, text, message):
 def test_other_files_are_refused(load, data):
     with pytest.raises(ValueError, match=r"main\.xbb"):
         load(data)
+
+
+@pytest.mark.parametrize("language", ["blackbird", "xir"])
+@pytest.mark.parametrize("option", [{"dark_counts": [0.1, 0.2]}, {"select": [1, 0]}])
+def test_saved_photon_counters_keep_their_lists(language, option, tmp_path):
+    with open(tmp_path / "saved", "w") as file:
+        sf.save(file, build(2, (ops.MeasureFock(**option), (0, 1))), ir=language)
+    counter = load_program(tmp_path / "saved").circuit[0].op
+    assert {name: getattr(counter, name) for name in option} == option
+
+
+def test_repeated_forms_keep_their_own_numbers_names_and_lines(load, monkeypatch):
+    parsed, stream = [], antlr4.InputStream
+    monkeypatch.setattr(antlr4, "InputStream", lambda text: parsed.append(text) or stream(text))
+    text = HEADER + "float a1j = 3\nfloat a2j = 5\n"
+    text += "".join(f"Dgate({k}.5e-1 * a{1 + k % 2}j, -{k}) | {k % 7}\n" for k in range(500))
+    commands = load(text).circuit
+    assert [command.reg[0].ind for command in commands] == [k % 7 for k in range(500)]
+    expected = [[(k + 0.5) / 10 * (3, 5)[k % 2], -k] for k in range(500)]
+    np.testing.assert_allclose([command.op.p for command in commands], expected)
+    assert len(parsed[0].splitlines()) == 6
+    with pytest.raises(ValueError, match="line 505: a mode must be between"):
+        load(text + "Dgate(1.5e-1 * a1j, -1) | 1000")
+
+
+def test_plain_array_rows_mean_what_they_mean_to_the_stock_loader(load):
+    rows = "    -0.1-0.2j, 1e-2, -0.3j\n    0, -1, 2E-2+1e-1j\n    pi / 9, -0.25, 0.1j\n"
+    text = f"{HEADER}\ncomplex array T =\n{rows}\nPassiveChannel(T) | [0, 1, 2]\n"
+    assert np.array_equal(load(text).circuit[0].op.p[0], sf.io.loads(text).circuit[0].op.p[0])
+
+
+@pytest.mark.parametrize(("name", "line"), [("a.xbb", "Vac | 0\n"), ("a.xir", "Vacuum | [0];\n")])
+def test_a_long_file_is_refused_before_it_is_parsed(load, name, line):
+    with pytest.raises(ValueError, match="may have 200,000 operations, got 210,000"):
+        load("?\n" + line * 210_000, name)
 
 
 def test_includes_stay_in_the_folder_tree(tmp_path):
