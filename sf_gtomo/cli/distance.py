@@ -9,6 +9,7 @@ from dataclasses import asdict
 
 from sf_gtomo.cli.output import print_json
 from sf_gtomo.cli.states import STATE_FILE_HELP, read_state
+from sf_gtomo.progress import working_on
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,12 +48,14 @@ def run(args: argparse.Namespace) -> int:
             f"the states must have as many modes, but {args.a} has {a.num_modes} and {args.b} has "
             f"{b.num_modes}"
         )
-    distance = trace_distance(a, b, tolerance=args.tolerance, max_memory=args.max_memory)
-    upper_bounds = {
-        "local": bounds.local(a, b),
-        "perturbation": bounds.perturbation(a, b),
-        "fuchs_van_de_graaf": bounds.fuchs_van_de_graaf(a, b)[1],
-    }
+    with working_on("finding the distance"):
+        distance = trace_distance(a, b, tolerance=args.tolerance, max_memory=args.max_memory)
+        upper_bounds = {
+            "local": bounds.local(a, b),
+            "perturbation": bounds.perturbation(a, b),
+            "fuchs_van_de_graaf": bounds.fuchs_van_de_graaf(a, b)[1],
+        }
+        overlap = fidelity(a, b)
     warnings = []
     if distance.width > args.tolerance:
         warnings.append(
@@ -60,10 +63,10 @@ def run(args: argparse.Namespace) -> int:
             "A larger --max-memory may narrow it, unless the states' own rounding is the limit."
         )
     if args.json:
-        figures = {"fidelity": fidelity(a, b), "bounds": upper_bounds, "warnings": warnings}
+        figures = {"fidelity": overlap, "bounds": upper_bounds, "warnings": warnings}
         print_json({"format": "sf-gtomo-distance/1", **asdict(distance), **figures})
         return 0
-    rows = {"trace distance": str(distance), "fidelity": f"{fidelity(a, b):.10g}"}
+    rows = {"trace distance": str(distance), "fidelity": f"{overlap:.10g}"}
     for name, value in upper_bounds.items():
         rows[f"{name} bound"] = outward(value, up=True)
     print("\n".join(f"{name:<26}{value}" for name, value in rows.items()))

@@ -3,8 +3,12 @@
 from __future__ import annotations
 
 import argparse
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from sf_gtomo.storage.outputs import check_replaceable
+from sf_gtomo.storage.pictures import picture_file
 
 if TYPE_CHECKING:
     from sf_gtomo.measurement.lab import Lab
@@ -117,16 +121,29 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    """Refuse an --output or --plot that would replace a file which the command reads."""
+    """Refuse, before any work, an --output or --plot that would replace another kind of file."""
     values = vars(args)
     outputs = {name: values[name] for name in ("output", "plot") if values.get(name)}
+    if "plot" in outputs:
+        outputs["plot"] = picture_file(outputs["plot"])
+    written = {**outputs, "checkpoint": values.get("checkpoint")}
+    files = {f"--{name}": os.path.realpath(path) for name, path in written.items() if path}
+    if len(set(files.values())) < len(files):
+        raise ValueError(f"{' and '.join(files)} must name different files")
+    _check_inputs_survive(values, outputs)
+    kinds = {"plot": "plot", "output": "validation" if args.command == "validate" else "result"}
+    for name, path in outputs.items():
+        check_replaceable(path, kinds[name])
+
+
+def _check_inputs_survive(values: dict[str, Any], outputs: dict[str, Path]) -> None:
     given = [value for name, value in values.items() if name in _INPUTS and value]
     texts = [str(x) for value in given for x in (value if isinstance(value, list) else [value])]
     # An input may be written FILE:COLUMNS, or be a folder of records.
     inputs = [Path(path) for text in texts for path in (text, text.rpartition(":")[0]) if path]
     for name, output in outputs.items():
-        target = Path(output).resolve()
-        for path in (path for path in inputs if target.exists() and path.exists()):
+        target = Path(os.path.realpath(output))
+        for path in (path for path in inputs if target.exists() and os.path.exists(path)):
             in_folder = path.resolve() in target.parents and _is_data(target)
             if target.samefile(path) or in_folder:
                 raise ValueError(f"--{name} {output} would replace an input; choose another name")

@@ -11,6 +11,7 @@ from sf_gtomo.cli.options import (
     protocol_options,
 )
 from sf_gtomo.cli.output import print_json
+from sf_gtomo.progress import working_on
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,5 +39,6 @@ def run(args: argparse.Namespace) -> int:
         from sf_gtomo.plots import copies_against_squeezing, save
 
         options = {name: getattr(found, name) for name in ("epsilon", "delta", "rule", "lab")}
-        save(copies_against_squeezing(found.modes, **options), args.plot)
+        with working_on("planning each point of the plot"):
+            save(copies_against_squeezing(found.modes, **options), args.plot)
     return 0

@@ -12,6 +12,7 @@ from sf_gtomo.cli.options import (
     protocol_options,
 )
 from sf_gtomo.cli.output import emit_result
+from sf_gtomo.progress import working_on
 
 
 def binding(text: str) -> tuple[str, float]:
@@ -50,11 +51,14 @@ def run(args: argparse.Namespace) -> int:
     from sf_gtomo.gaussian.checks import check_choice
 
     options = protocol_options(args)
-    program = gt.load_program(args.program)
+    with working_on("reading the program"):
+        program = gt.load_program(args.program)
     for name, value in args.set:
         check_choice("a parameter of --set", name, program.free_params)
         program.bind_params({name: value})
     device = gt.Simulator(args.seed, sampling=args.sampling)
     result = gt.tomography(program, modes=args.modes, device=device, progress=True, **options)
-    emit_result(result, args, gt.trace_distance(gt.state_of(program, args.modes), result.state))
+    with working_on("finding the true distance"):
+        distance = gt.trace_distance(gt.state_of(program, args.modes), result.state)
+    emit_result(result, args, distance)
     return 0

@@ -3,9 +3,14 @@
 from __future__ import annotations
 
 import json
+import math
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from numpy.linalg import LinAlgError
+
+from sf_gtomo.progress import working_on
 
 if TYPE_CHECKING:
     from sf_gtomo.gaussian.state import GaussianState
@@ -18,6 +23,11 @@ _STATE_KEYS = (*_REQUIRED_KEYS, "ordering", "williamson")
 
 def read_state(path: str | os.PathLike[str]) -> GaussianState:
     """Return the state of a saved result, of a state in JSON, or of a Blackbird or XIR program."""
+    with working_on(f"reading {Path(path).name}"):
+        return _read(path)
+
+
+def _read(path: str | os.PathLike[str]) -> GaussianState:
     if Path(path).suffix.lower() in (".xbb", ".xir"):
         from sf_gtomo.circuits.formats.loading import load_program
         from sf_gtomo.circuits.sf.source import state_of
@@ -28,6 +38,8 @@ def read_state(path: str | os.PathLike[str]) -> GaussianState:
         source, convert = Path(path).read_bytes(), _state_of_json  # type: ignore[assignment]
     try:
         return convert(source)
+    except LinAlgError:
+        raise
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
 
@@ -38,7 +50,7 @@ def _state_of_json(content: bytes) -> GaussianState:
 
     try:
         # Given bytes, json detects a byte-order mark and the UTF-16 of a Windows redirect.
-        data = json.loads(content, object_pairs_hook=_without_repeats)
+        data = json.loads(content, object_pairs_hook=_without_repeats, parse_int=_integer)
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ValueError(f"expected {STATE_FILE_HELP}, but this is not JSON: {error}") from None
     if isinstance(data, dict) and "format" in data:
@@ -49,6 +61,12 @@ def _state_of_json(content: bytes) -> GaussianState:
         raise ValueError(f"a state must be a JSON object, got {type(data).__name__}")
     _check_keys(data)
     return GaussianState.from_dict(data)
+
+
+def _integer(text: str) -> int:
+    if math.isinf(float(text)):
+        raise ValueError(f"the number {text[:12]}... of {len(text):,} digits is too large")
+    return int(text)
 
 
 def _without_repeats(items: list[tuple[str, Any]]) -> dict[str, Any]:

@@ -7,11 +7,11 @@ import runpy
 import sys
 from collections.abc import Callable
 from importlib import import_module
-from pathlib import Path
 from typing import Any
 
 from sf_gtomo.cli.options import add_lab_arguments, count, lab_from, output_path
 from sf_gtomo.cli.output import print_json
+from sf_gtomo.storage.pictures import write_picture
 
 _OWN_FUNCTION = "or your own function as FILE.py:NAME or MODULE:NAME"
 _SWEEP_OPTIONS = ("modes", "seed", "workers", "scheduler", "checkpoint")
@@ -53,11 +53,6 @@ def run(args: argparse.Namespace) -> int:
     """Run the command."""
     if args.json and args.csv:
         raise ValueError("give --json or --csv, not both; --output can save the other")
-    if args.plot:
-        _check_figure_format(args.plot)
-    files = [path.resolve() for path in (args.output, args.plot, args.checkpoint) if path]
-    if len(set(files)) < len(files):
-        raise ValueError("--output, --plot and --checkpoint must name different files")
     names = (*_SWEEP_OPTIONS, *_OPTIONS[args.kind])
     options = {name: value for name in names if (value := getattr(args, name)) is not None}
     if chosen := args.bound if args.kind == "bounds" else args.protocol:
@@ -81,7 +76,7 @@ def run(args: argparse.Namespace) -> int:
         else:
             sys.stdout.write(report.to_csv() if args.csv else f"{report}\n")
     if args.plot:
-        report.figure().savefig(args.plot)
+        write_picture(report.figure(), args.plot)
     return int(report.violated)
 
 
@@ -123,14 +118,6 @@ def _add_sweep_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--plot", help="draw it (.png, .pdf, .svg)", **file)
 
 
-def _check_figure_format(path: Path) -> None:
-    from sf_gtomo.validation.figures import Figure
-
-    formats = Figure().canvas.get_supported_filetypes()
-    if path.suffix.lower()[1:] not in formats:
-        raise ValueError(f"--plot must end in one of .{', .'.join(formats)}, got {path}")
-
-
 def _subject(text: str) -> Any:
     """Return a built-in name as it is, or the function that FILE.py:NAME or MODULE:NAME names."""
     place, colon, name = text.rpartition(":")
@@ -138,7 +125,7 @@ def _subject(text: str) -> Any:
         return text.replace("-", "_")
     try:
         scope = runpy.run_path(place) if place.endswith(".py") else vars(import_module(place))
-    except Exception as error:
+    except (Exception, SystemExit) as error:
         raise ValueError(f"cannot load {place}: {type(error).__name__}: {error}") from None
     if not callable(scope.get(name)):
         raise ValueError(f"{place} has no function named {name!r}")

@@ -11,7 +11,7 @@ import strawberryfields as sf
 
 from sf_gtomo.circuits.engine.outcomes import OutcomeLaw, outcome_law
 from sf_gtomo.circuits.sf.source import measured_circuit
-from sf_gtomo.gaussian.checks import check_choice, check_count
+from sf_gtomo.gaussian.checks import MOST_SAMPLES, check_choice, check_count
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.measurement.moments import Moments
 
@@ -51,7 +51,8 @@ class Simulator:
         """Return samples of shape (shots, measured modes), in the units of `sf.hbar`."""
         law, unit = self.law(program), math.sqrt(sf.hbar / 2)
         in_units = OutcomeLaw(unit * law.mean, unit * law.factor, law.backend)
-        return in_units.draw(check_count("shots", shots), self._rng)
+        most = MOST_SAMPLES // max(len(law.mean), 1)
+        return in_units.draw(check_count("shots", shots, maximum=most), self._rng)
 
     def law(self, program: sf.Program) -> OutcomeLaw:
         """Run `program` once and return the joint law of its outcomes at hbar = 2."""

@@ -12,7 +12,11 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 
 MOST_MODES = 1000
-"""The most modes of a plan, a run or a sweep. One dense decomposition then takes seconds."""
+"""The most modes of a plan or a sweep. One dense decomposition then takes seconds."""
+MOST_STATE_MODES = 4000
+"""The most modes of a state or a run. One matrix then takes half a gigabyte."""
+MOST_SAMPLES = 10**9
+"""The most simulated values in one array of shots, which then takes 8 GB."""
 
 
 def check_number(
@@ -47,8 +51,13 @@ def check_count(name: str, value: Any, *, minimum: int = 1, maximum: float = mat
             f"{name} must be a whole number of at least {minimum}, got {_shown(value)}"
         )
     if value > maximum:
-        raise ValueError(f"{name} must be at most {maximum:g}, got {_shown(value)}")
+        raise ValueError(f"{name} must be at most {maximum:.10g}, got {_shown(value)}")
     return int(value)
+
+
+def check_state_size(name: str, value: Any) -> int:
+    """Return a number of modes of at most `MOST_STATE_MODES`."""
+    return check_count(name, value, maximum=MOST_STATE_MODES)
 
 
 def check_mode_count(name: str, value: Any) -> int:

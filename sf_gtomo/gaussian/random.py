@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sf_gtomo.gaussian.checks import check_array, check_count, check_number
+from sf_gtomo.gaussian.checks import check_array, check_number, check_state_size
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, db_to_r, orthonormalised, passive, squeezer
 
@@ -32,7 +32,7 @@ def random_state(
     >>> round(gt.random_state(3, squeezing_db=20, seed=1).squeezing_db, 6)
     20.0
     """
-    n = check_count("modes", modes)
+    n = check_state_size("modes", modes)
     rng = np.random.default_rng(seed)
     r = db_to_r(_per_mode("squeezing_db", squeezing_db, n))
     S = passive(random_unitary(n, rng)) @ squeezer(r) @ passive(random_unitary(n, rng))

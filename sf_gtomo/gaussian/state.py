@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sf_gtomo.gaussian.checks import check_array, check_count, check_modes, check_number
+from sf_gtomo.gaussian.checks import check_array, check_modes, check_number, check_state_size
 from sf_gtomo.gaussian.symplectic import EPS, Array, square_factor, squeezing_db, williamson
 from sf_gtomo.gaussian.validity import (
     check_physical,
@@ -85,7 +85,7 @@ class GaussianState:
     @classmethod
     def vacuum(cls, num_modes: int) -> GaussianState:
         """Return the vacuum of `num_modes` modes."""
-        n = check_count("num_modes", num_modes)
+        n = check_state_size("num_modes", num_modes)
         return cls.from_williamson(np.zeros(2 * n), np.eye(2 * n), np.ones(n))
 
     def _decompose(

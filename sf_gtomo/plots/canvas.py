@@ -5,6 +5,8 @@ from __future__ import annotations
 import os
 from typing import Any
 
+from sf_gtomo.storage.pictures import write_picture
+
 try:
     from matplotlib import pyplot
 except ImportError as error:
@@ -19,9 +21,15 @@ def axes(ax: Any, size: tuple[float, float] = (5.0, 3.8)) -> Any:
 
 
 def save(picture: Any, path: str | os.PathLike[str]) -> None:
-    """Write a figure, or the figure of some axes, to `path`, and close it."""
+    """Write a figure, or the figure of some axes, to `path`, and close it.
+
+    The write is atomic, and replaces no file but an earlier plot.
+    """
     figure = picture.figure
     try:
-        figure.savefig(path, dpi=110, bbox_inches="tight")
+        if isinstance(path, str | os.PathLike):
+            write_picture(figure, path, dpi=110, bbox_inches="tight")
+        else:
+            figure.savefig(path, dpi=110, bbox_inches="tight")  # An open stream.
     finally:
         pyplot.close(figure)

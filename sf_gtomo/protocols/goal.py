@@ -12,6 +12,7 @@ from sf_gtomo.gaussian.checks import (
     check_delta,
     check_number,
     check_probability,
+    check_state_size,
 )
 from sf_gtomo.inference.joint.estimate import check_enough_shots
 from sf_gtomo.measurement.lab import Lab
@@ -50,7 +51,7 @@ class Goal:
         if not isinstance(self.lab, Lab):
             raise ValueError(f"lab must be a gt.Lab, got {self.lab!r}")
         checked: dict[str, Any] = {
-            "modes": check_count("modes", self.modes),
+            "modes": check_state_size("modes", self.modes),
             "delta": check_delta(self.delta),
             "max_copies": check_count("max_copies", self.max_copies),
         }

@@ -20,7 +20,7 @@ from sf_gtomo.inference.region import Region
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.results.round import Round
 from sf_gtomo.results.summary import summarise
-from sf_gtomo.storage.atomic import write_atomically
+from sf_gtomo.storage.outputs import write_output
 
 FORMAT = "sf-gtomo-result/1"
 _PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
@@ -120,8 +120,11 @@ class Result:
         )
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to `path` as JSON, atomically and at full precision; see `load`."""
-        write_atomically(path, json.dumps(self.to_dict(preview=True), allow_nan=False) + "\n")
+        """Write the result to `path` as JSON, atomically and at full precision; see `load`.
+
+        It replaces no file but an earlier result.
+        """
+        write_output(path, json.dumps(self.to_dict(preview=True), allow_nan=False) + "\n", "result")
 
     def __repr__(self) -> str:
         return summarise(self)

@@ -14,12 +14,12 @@ from sf_gtomo.distance import bounds as ours
 from sf_gtomo.distance.fidelity import fidelity
 from sf_gtomo.distance.pair import Pair
 from sf_gtomo.distance.trace import Distance, reference_distance
-from sf_gtomo.gaussian.checks import check_count, check_number
+from sf_gtomo.gaussian.checks import check_count, check_mode_count, check_number
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.validation.pairs import FAMILIES, Recipe, draw_recipe
 from sf_gtomo.validation.report import Counterexample, Report, tightness_points
-from sf_gtomo.validation.subjects import as_tuple, fingerprints, named_functions
-from sf_gtomo.validation.sweep import run_sweep
+from sf_gtomo.validation.subjects import as_tuple, fingerprints, is_ours, named_functions
+from sf_gtomo.validation.sweep import MOST_TRIALS, run_sweep
 
 # A smaller excess may be the rounding of the function under test.
 _MARGIN = 1e-9
@@ -84,11 +84,11 @@ def validate_bounds(
     """
     trial = _BoundTrial(
         named_functions("bounds", _VALID if bounds is None else bounds, _BUILT_IN),
-        tuple(dict.fromkeys(check_count("modes", each) for each in as_tuple("modes", modes))),
+        tuple(dict.fromkeys(check_mode_count("modes", each) for each in as_tuple("modes", modes))),
         check_number("max_squeezing_db", max_squeezing_db, minimum=0, maximum=80),
         check_count("seed", seed, minimum=0),
     )
-    pairs = check_count("pairs", pairs, minimum=len(trial.modes))
+    pairs = check_count("pairs", pairs, minimum=len(trial.modes), maximum=MOST_TRIALS)
     settings = {**vars(trial), "bounds": list(trial.bounds), "modes": list(trial.modes)}
     outcomes = run_sweep(
         trial,
@@ -148,7 +148,9 @@ class _BoundTrial:
     def _claim(self, name: str, a: GaussianState, b: GaussianState, index: int) -> list[float]:
         try:
             value = self.bounds[name](a, b)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
+            if is_ours(self.bounds[name]):
+                raise
             raise ValueError(
                 f"the bound {name} raised {error!r} on pair {index}, {a}, {b}"
             ) from error

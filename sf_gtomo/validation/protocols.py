@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import functools
 import itertools
+import math
 import os
 import zlib
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -14,14 +15,26 @@ import numpy as np
 from scipy.special import bdtrc, betaincinv
 
 from sf_gtomo.distance.trace import trace_distance
-from sf_gtomo.gaussian.checks import check_choice, check_count, check_number, check_probability
+from sf_gtomo.gaussian.checks import (
+    check_choice,
+    check_count,
+    check_mode_count,
+    check_number,
+    check_probability,
+)
 from sf_gtomo.gaussian.random import random_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.protocols.goal import DEFAULT_EPSILON, MOST_COPIES, PROTOCOLS, RULES, Goal
 from sf_gtomo.validation.report import Report
-from sf_gtomo.validation.subjects import as_tuple, fingerprints, named_functions
-from sf_gtomo.validation.sweep import run_sweep
+from sf_gtomo.validation.subjects import (
+    MOST_POINTS,
+    as_tuple,
+    fingerprints,
+    is_ours,
+    named_functions,
+)
+from sf_gtomo.validation.sweep import MOST_TRIALS, run_sweep
 
 # The chance that a sweep calls any of its rows violated although every one is sound.
 _FALSE_ALARM = 1e-3
@@ -78,6 +91,11 @@ def validate_protocols(
         if functions[cell.protocol] in built_in.values():
             Goal(modes=cell.modes, delta=delta, max_copies=MOST_COPIES, **cell.target)
     trials, seed = check_count("trials", trials), check_count("seed", seed, minimum=0)
+    if trials * len(cells) > MOST_TRIALS:
+        raise ValueError(
+            f"a sweep may have at most {MOST_TRIALS:,} runs, got {trials:.8g} `trials` at each of "
+            f"{len(cells):,} points"
+        )
 
     settings = {"rule": rule, "delta": delta, "lab": asdict(lab), "seed": seed}
     grid = {key: list(dict.fromkeys(vars(cell)[key] for cell in cells)) for key in vars(cells[0])}
@@ -113,23 +131,26 @@ class _Cell:
 
 
 def _grid(
-    protocols: Iterable[str], modes: Any, squeezing_db: Any, purity: Any, shots: Any, epsilon: Any
+    protocols: Collection[str], modes: Any, squeezing_db: Any, purity: Any, shots: Any, epsilon: Any
 ) -> tuple[_Cell, ...]:
     def axis(name: str, values: Any, check: Callable[..., Any], **limits: float) -> list[Any]:
         return list(dict.fromkeys(check(name, each, **limits) for each in as_tuple(name, values)))
 
     targets: list[tuple[int | None, float | None]] = []
     if shots is not None:
-        targets += [(each, None) for each in axis("shots", shots, check_count)]
+        targets += [(each, None) for each in axis("shots", shots, check_count, maximum=MOST_COPIES)]
     if epsilon is not None or shots is None:
         epsilon = DEFAULT_EPSILON if epsilon is None else epsilon
         targets += [(None, each) for each in axis("epsilon", epsilon, check_probability)]
-    states = itertools.product(
-        axis("modes", modes, check_count),
+    states = (
+        axis("modes", modes, check_mode_count),
         axis("squeezing_db", squeezing_db, check_number, minimum=0, maximum=MAX_SQUEEZING_DB),
         axis("purity", purity, check_number, minimum=1e-9, maximum=1),
     )
-    points = itertools.product(protocols, states, targets)
+    size = math.prod(map(len, (protocols, *states, targets)))
+    if size > MOST_POINTS:
+        raise ValueError(f"a grid may have at most {MOST_POINTS:,} points, got {size:,}")
+    points = itertools.product(protocols, itertools.product(*states), targets)
     return tuple(_Cell(protocol, *state, *target) for protocol, state, target in points)
 
 
@@ -161,15 +182,19 @@ class _ProtocolTrial:
             seed=rng,
         )
         options = {**cell.target, "delta": self.delta, "seed": int(rng.integers(2**32))}
+        function = self.functions[cell.protocol]
         try:
-            result = self.functions[cell.protocol](state, **options)
+            result = function(state, **options)
             epsilon, copies = result.epsilon, check_count("copies", result.copies)
             epsilon = None if epsilon is None else check_number("epsilon", epsilon, minimum=0)
             tolerance = min(1e-3, max(1e-6, (epsilon or 1) / 1000))
             distance = trace_distance(
                 state, result.state, tolerance=tolerance, max_memory=_REFERENCE_MEMORY
             )
-        except Exception as error:
+        except (Exception, SystemExit) as error:
+            refusal = isinstance(error, ValueError) and not isinstance(error, np.linalg.LinAlgError)
+            if is_ours(function) and not refusal:
+                raise
             cause = error if isinstance(error, ValueError) else repr(error)
             raise ValueError(f"run {repeat} of {cell} failed: {cause}") from error
         return {**vars(cell), "epsilon": epsilon, "copies": copies, "distance": asdict(distance)}

@@ -8,6 +8,7 @@ import io
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -15,7 +16,7 @@ from typing import TYPE_CHECKING, Any
 
 from sf_gtomo.distance.trace import Distance
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.storage.atomic import write_atomically
+from sf_gtomo.storage.outputs import write_output
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
 FORMAT = "sf-gtomo-validation/1"
 
 _OFTEN_SHARED = ("purity", "shots", "target_epsilon", "runs", "undecided", "withheld")
+# Spreadsheets may also start a cell after a semicolon, a tab or a line break.
+_FORMULA_START = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@])")
 
 
 @dataclass(frozen=True)
@@ -90,13 +93,19 @@ class Report:
         text = io.StringIO()
         writer = csv.DictWriter(text, [*self.rows[0], "format"], lineterminator="\n")
         writer.writeheader()
-        writer.writerows({**row, "format": FORMAT} for row in self.rows)
+        for row in self.rows:
+            cells = {key: _inert(value) for key, value in row.items()}
+            writer.writerow({**cells, "format": FORMAT})
         return text.getvalue()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table to a path that ends in .csv, or else the whole report as JSON."""
+        """Write the table to a path that ends in .csv, or else the whole report as JSON.
+
+        The write is atomic, and replaces no file but an earlier report.
+        """
         as_csv = Path(path).suffix.lower() == ".csv"
-        write_atomically(path, self.to_csv() if as_csv else json.dumps(self.to_dict()) + "\n")
+        content = self.to_csv() if as_csv else json.dumps(self.to_dict()) + "\n"
+        write_output(path, content, "validation")
 
     def figure(self) -> Figure:
         """Return a matplotlib figure of the report."""
@@ -136,6 +145,11 @@ def tightness_points(bound: str, trials: Iterable[dict[str, Any]]) -> list[tuple
         if upper < 1.02 * lower:
             points.append((lower, max(0.0, min(1.0, trial["claims"][bound][1])) / lower))
     return points
+
+
+def _inert(value: Any) -> Any:
+    """Return a CSV cell with an apostrophe before whatever a spreadsheet would run."""
+    return _FORMULA_START.sub("'", value) if isinstance(value, str) else value
 
 
 def _column(name: str, values: list[Any]) -> list[str]:

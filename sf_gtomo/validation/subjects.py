@@ -5,16 +5,22 @@ from __future__ import annotations
 import functools
 import hashlib
 import inspect
+import itertools
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 from sf_gtomo.gaussian.checks import check_choice
 
+MOST_POINTS = 100_000
+"""The most values of one argument, and the most points of a grid."""
+
 
 def as_tuple(name: str, value: Any) -> tuple[Any, ...]:
     """Return one value or several as a tuple that is not empty."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = tuple(value) if several else (value,)
+    values = tuple(itertools.islice(value, MOST_POINTS + 1)) if several else (value,)
+    if len(values) > MOST_POINTS:
+        raise ValueError(f"{name} may hold at most {MOST_POINTS:,} values")
     if not values:
         raise ValueError(f"{name} must hold at least one value, got none")
     return values
@@ -34,6 +40,12 @@ def named_functions(
             entry if callable(entry) else built_in[check_choice(name, entry, built_in)]
         )
     return functions
+
+
+def is_ours(function: Any) -> bool:
+    """Whether `function` is part of this package, so that its failure is not the user's mistake."""
+    inner = function.func if isinstance(function, functools.partial) else function
+    return str(getattr(inner, "__module__", "")).startswith("sf_gtomo.")
 
 
 def fingerprints(functions: Mapping[str, Callable[..., Any]]) -> dict[str, str]:
@@ -64,7 +76,7 @@ def _definition(value: Any, seen: set[int]) -> Any:
         return type(value).__name__
     seen.add(id(value))
     # Our own functions change only with the package's version, which a checkpoint holds too.
-    if str(value.__module__).startswith("sf_gtomo."):
+    if is_ours(value):
         return value.__qualname__
     scope = inspect.getclosurevars(value)
     used = [item for _, item in sorted({**scope.globals, **scope.nonlocals}.items())]

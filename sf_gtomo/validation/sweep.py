@@ -18,6 +18,9 @@ from sf_gtomo.validation.checkpoint import Outcomes, open_checkpoint
 Trial: TypeAlias = Callable[[int], dict[str, Any]]
 """Gives JSON values that depend on nothing but the trial's index."""
 
+MOST_TRIALS = 10**7
+"""A report keeps every trial in memory, at about a kilobyte each."""
+
 _LARGEST_BATCH = 20
 # Strawberry Fields builds programs through a global, so a worker's threads must take turns.
 _ONE_BATCH_AT_A_TIME = threading.RLock()
@@ -38,7 +41,7 @@ def run_sweep(
     `description` holds all that decides them, so that a checkpoint serves only its own sweep.
     """
     if workers is not None:
-        workers = check_count("workers", workers)
+        workers = check_count("workers", workers, maximum=_most_workers())
         if scheduler is not None:
             raise ValueError("give workers or a scheduler, not both: a cluster has its own workers")
     with open_checkpoint(checkpoint, {**description, "version": __version__}) as (finished, keep):
@@ -48,13 +51,18 @@ def run_sweep(
                 batches = _on_this_machine(trial, pending, workers)
             else:
                 batches = _on_cluster(trial, pending, scheduler)
-            bar = progress_bar(progress, "trials", total=count, initial=count - len(pending))
-            with bar, closing(batches):
+            shown = progress_bar(progress, "trials", total=count, initial=count - len(pending))
+            with shown as bar, closing(batches):
                 for outcomes in batches:
                     keep(outcomes)
                     finished.update(outcomes)
                     bar.update(len(outcomes))
     return [finished[index] for index in range(count)]
+
+
+def _most_workers() -> int:
+    # Each is a process with its own copy of the libraries, so far more than the cores only swap.
+    return max(64, 4 * (os.cpu_count() or 1))
 
 
 def _run_batch(trial: Trial, indices: list[int]) -> Outcomes:

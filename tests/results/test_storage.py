@@ -59,11 +59,11 @@ def test_a_failed_save_keeps_the_old_file(tmp_path, monkeypatch):
     def full_disk(descriptor):
         raise OSError("no space left")
 
-    (tmp_path / "result.json").write_text("old")
+    (tmp_path / "result.json").write_text(STORED.read_text())
     monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match="no space"):
         gt.load(STORED).save(tmp_path / "result.json")
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["old"]
+    assert [path.read_text() for path in tmp_path.iterdir()] == [STORED.read_text()]
 
 
 @pytest.mark.parametrize(("value", "text"), [(0.1, "0.1"), (0.09121, "0.0913"), (0.09991, "0.1")])

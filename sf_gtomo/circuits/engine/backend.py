@@ -16,7 +16,7 @@ from sf_gtomo.circuits.engine.shots import Shots
 from sf_gtomo.circuits.sf.operations import gates_of, measured_squeeze_noise
 from sf_gtomo.circuits.sf.parameters import NumberReader
 from sf_gtomo.circuits.synthesis import circuit_of_state
-from sf_gtomo.gaussian.checks import check_count, check_modes, check_number
+from sf_gtomo.gaussian.checks import MOST_SAMPLES, check_count, check_modes, check_number
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
 
@@ -192,7 +192,7 @@ class GtomoBackend(GaussianBackend):
         return super().measure_threshold(modes, self._checked_shots(shots, "photons"), **kwargs)
 
     def _checked_shots(self, shots: int, measured: str) -> int:
-        count = check_count("shots", shots)
+        count = check_count("shots", shots, maximum=MOST_SAMPLES)
         if count > 1:
             if self._repeated not in (None, measured):
                 raise ValueError(
