@@ -105,11 +105,12 @@ class RemoteDevice:
         """
         circuits = [_homodyne_circuit(program) for program in programs]
         device = self._specification(time.monotonic() + self._timeout)
+        topology(circuits[:1], device)  # The advice below cannot help the first round.
         try:
             self._slots = topology(circuits, device)
         except ValueError as error:
             raise ValueError(
-                f"{str(error).rstrip('.')}. A round of this protocol may need that circuit, so no "
+                f"{str(error).rstrip('.')}. A later round may need that circuit, so no "
                 "job was submitted. State a limit on squeezing with `max_squeezing_db`; "
                 '`protocol="heterodyne"` needs neither squeezed ancillas nor an interferometer.'
             ) from None
