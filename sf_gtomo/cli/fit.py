@@ -7,6 +7,7 @@ import argparse
 from sf_gtomo.cli.options import add_result_arguments
 from sf_gtomo.cli.output import emit_result
 from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
+from sf_gtomo.progress import working_on
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -65,18 +66,19 @@ def run(args: argparse.Namespace) -> int:
     """Fit the files and print the result. A withheld certificate is a result too."""
     from sf_gtomo.workflows.fit.fit import fit
 
-    result = fit(
-        args.files,
-        vacuum_variance=args.vacuum_variance,
-        delta=args.delta,
-        measurement=args.measurement,
-        vacuum=args.vacuum,
-        dark=args.dark,
-        efficiency=args.efficiency,
-        electronic_noise=args.electronic_noise,
-        guarantee=args.guarantee,
-        ignore_diagnostics=args.ignore_diagnostics,
-        options=read_options_from(args),
-    )
+    with working_on("fitting"):
+        result = fit(
+            args.files,
+            vacuum_variance=args.vacuum_variance,
+            delta=args.delta,
+            measurement=args.measurement,
+            vacuum=args.vacuum,
+            dark=args.dark,
+            efficiency=args.efficiency,
+            electronic_noise=args.electronic_noise,
+            guarantee=args.guarantee,
+            ignore_diagnostics=args.ignore_diagnostics,
+            options=read_options_from(args),
+        )
     emit_result(result, args)
     return 0

@@ -15,6 +15,7 @@ from sf_gtomo.cli.options import (
 )
 from sf_gtomo.cli.output import emit_result, print_json
 from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
+from sf_gtomo.progress import working_on
 
 if TYPE_CHECKING:
     from sf_gtomo.workflows.lab_run.run import LabRun
@@ -92,7 +93,8 @@ def _status(lab_run: LabRun, args: argparse.Namespace) -> None:
 
 
 def _next(lab_run: LabRun, args: argparse.Namespace) -> None:
-    sheet = lab_run.next()
+    with working_on("writing the setting"):
+        sheet = lab_run.next()
     if sheet is None:
         _status(lab_run, args)
         return
@@ -104,13 +106,14 @@ def _next(lab_run: LabRun, args: argparse.Namespace) -> None:
 
 
 def _submit(lab_run: LabRun, args: argparse.Namespace) -> None:
-    receipt = lab_run.submit(
-        args.files,
-        vacuum_variance=args.vacuum_variance,
-        round=args.round,
-        options=read_options_from(args),
-        ignore_diagnostics=args.ignore_diagnostics,
-    )
+    with working_on("reading the record"):
+        receipt = lab_run.submit(
+            args.files,
+            vacuum_variance=args.vacuum_variance,
+            round=args.round,
+            options=read_options_from(args),
+            ignore_diagnostics=args.ignore_diagnostics,
+        )
     status = lab_run.status()
     if args.json:
         print_json({**asdict(status), "receipt": asdict(receipt)})

@@ -141,12 +141,15 @@ class _Frame:
         if values[MAX_OPERATIONS:]:
             raise ValueError(f"a loop may have {MAX_OPERATIONS:,} turns")
         name = node.NAME().getText()
-        self._budget.expect_operations(len(values) * len(node.statement()))
         outer = dict(self._variables)
-        for value in values:
+        for turn, value in enumerate(values, start=1):
+            before = self._budget.operations
             self._variables[name] = _typed(value, node.vartype().getText())
             for statement in node.statement():
                 yield from self._statement(statement)
+            # The language has no branches, so every turn costs the same.
+            cost = self._budget.operations - before
+            self._budget.expect_operations((len(values) - turn) * cost)
         self._variables = outer
 
     def _statement(self, node: Any, line: int | None = None) -> list[Statement]:

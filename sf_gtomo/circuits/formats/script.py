@@ -83,7 +83,7 @@ class Budget:
 
     def __init__(self, path: Path) -> None:
         self._root = path.absolute().parent.resolve()
-        self._bytes = self._operations = self._values = 0
+        self._bytes = self.operations = self._values = 0
 
     def read(self, path: Path) -> str:
         """The text of a file, with plain line ends."""
@@ -118,11 +118,11 @@ class Budget:
     def count_operation(self) -> None:
         """Count one statement, each time that it is reached."""
         self.expect_operations(1)
-        self._operations += 1
+        self.operations += 1
 
     def expect_operations(self, count: int) -> None:
         """Refuse at once if `count` more statements would be too many."""
-        if self._operations + count > MAX_OPERATIONS:
+        if self.operations + count > MAX_OPERATIONS:
             raise ValueError(f"the circuit expands to more than {MAX_OPERATIONS:,} operations")
 
     def counted(self, value: Any) -> Any:
