@@ -1,4 +1,8 @@
-"""Tests of standardised homodyne residuals, phase by phase and over ranges of phases."""
+"""Tests of standardised homodyne residuals, phase by phase and over ranges of phases.
+
+In a window of m residuals z, sum z / sqrt(m) is normal and the scatter about their mean is
+chi-square with m - 1 degrees (docs/homodyne.md, "The diagnostics").
+"""
 
 from __future__ import annotations
 

@@ -39,6 +39,9 @@ class Edge:
     def log_chance(self, mean: float, deviation: float) -> float:
         """Bound the log chance that rounding a Gaussian piles so many shots on its last step.
 
+        The bound is (count - 1) log(1 - Q(u + h) / Q(u - h)), for the normal tail Q and the step's
+        centre u and half-width h in standard deviations.
+
         The gap to the next value is at least one step of the digitiser. Each further shot that
         reaches the last step must fail to go beyond it, so the pile's size has geometric tails.
         """

@@ -38,12 +38,15 @@ class Lags:
 
     @property
     def inflation(self) -> float:
-        """The largest factor by which the correlations seen raise the variance of a mean."""
+        """The factor 1 + 2 sum_lag r_lag by which correlations raise a mean's variance, at most."""
         correlations = self.products / np.maximum(self.pairs, 1)
         return max(1.0, 1 + 2 * float(correlations.sum(axis=0).max()))
 
     def findings(self, places: Sequence[str], level: float) -> list[Finding]:
-        """Judge the strongest correlation; `places` names the channels."""
+        """Judge the strongest correlation; `places` names the channels.
+
+        For independent shots, sqrt(m) times the correlation over m pairs is about normal.
+        """
         scores = np.abs(self.products) / np.sqrt(np.maximum(self.pairs, 1))
         lag, channel = divmod(int(scores.argmax()), scores.shape[1])
         if scores[lag, channel] <= score_limit(level, scores.size):

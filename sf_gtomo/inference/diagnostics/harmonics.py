@@ -1,4 +1,4 @@
-"""The third and fourth cumulants as functions of phase (docs/homodyne.md, "The shape test").
+"""The third and fourth cumulants as functions of phase (docs/homodyne.md, "The diagnostics").
 
 In a mode's whitened plane a shot measures the direction at an angle t. Its cumulant of order m is
 a form of degree m in (cos t, sin t), so it holds only the harmonics m, m - 2, ... of t.

@@ -1,4 +1,8 @@
-"""Diagnostics of a homodyne scan, from its residuals about the best Gaussian model."""
+"""Diagnostics of a homodyne scan, from its residuals about the best Gaussian model.
+
+The residuals are z_i = (y_i - P_i mu) / sqrt(P_i T P_i^T) for each mode, shape (N,). The tests are
+listed in docs/homodyne.md, "The diagnostics"; their levels are asymptotic.
+"""
 
 from __future__ import annotations
 
@@ -36,39 +40,39 @@ _PAIR_REACH = 3
 _MOST_SETTINGS = 256
 
 
-def free_model(scan: Scan, fit: GaussianModel, noise: Array) -> GaussianModel:
+def free_model(scan: Scan, model: GaussianModel, noise: Array) -> GaussianModel:
     """Return the best Gaussian model of the shots, whether or not it is a quantum state.
 
     With a phase for every shot, a variance that vanishes at one of them is infinitely likely. So
     the uncertainty principle is only loosened, unless the shots clearly reject it.
     """
     loosened = _LOOSENED * physical_limit(noise)
-    if not (fit.constrained and _testable(scan)):
-        return replace(fit, limit=loosened)
-    free = maximise(scan.groups, fit, loosened, _TOLERANCE)
-    rejected = free.log_likelihood - fit.log_likelihood > chdtri(len(noise) ** 2, _CLEARLY) / 2
+    if not (model.constrained and _testable(scan)):
+        return replace(model, limit=loosened)
+    free = maximise(scan.groups, model, loosened, _TOLERANCE)
+    rejected = free.log_likelihood - model.log_likelihood > chdtri(len(noise) ** 2, _CLEARLY) / 2
     return maximise(scan.groups, free, None, _TOLERANCE) if free.constrained and rejected else free
 
 
 def scan_findings(
     scan: Scan,
     cells: Sequence[PhaseCells],
-    fit: GaussianModel,
+    model: GaussianModel,
     free: GaussianModel,
     calibration: Calibration,
     level: float,
 ) -> list[Finding]:
     """Return what is wrong with `scan`. Clean shots give any finding with chance about `level`.
 
-    `fit` is the best physical model and `free` the best of all; `cells` bins each mode's phases.
+    `model` is the best physical model and `free` the best of all; `cells` bins each mode's phases.
     """
     if not _testable(scan):
         return []
     errors = calibration.errors(0.05 * level)
-    found = _uncertainty_findings(scan.groups, fit, free, calibration.noise, errors, 0.1 * level)
-    models = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
-    found += _clipping_findings(scan, models, calibration, 0.05 * level)
-    offsets, offset_errors = np.array([_offset(scan.groups, *x) for x in enumerate(models)]).T
+    found = _uncertainty_findings(scan.groups, model, free, calibration.noise, errors, 0.1 * level)
+    marginals = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
+    found += _clipping_findings(scan, marginals, calibration, 0.05 * level)
+    offsets, offset_errors = np.array([_offset(scan.groups, *x) for x in enumerate(marginals)]).T
     scores = np.maximum(np.abs(offsets) - errors.offset, 0) / offset_errors
     limit = score_limit(0.1 * level, len(offsets))
     if scores.max() > limit or errors.offset.any():
@@ -76,8 +80,8 @@ def scan_findings(
         shifted = replace(scan.groups, means=scan.groups.means - offsets[:, None])
         scan = replace(scan, values=scan.values - offsets[:, None], groups=shifted)
         free = maximise(shifted, free, free.limit, _TOLERANCE)
-        models = [Marginal.of(shifted, free, mode) for mode in range(shifted.modes)]
-    channels = _Channels(scan, free, models, cells)
+        marginals = [Marginal.of(shifted, free, mode) for mode in range(shifted.modes)]
+    channels = _Channels(scan, free, marginals, cells)
     inflation = 1.0
     for channel in channels:
         failed, factor = channel.findings(0.7 * level / len(channels))
@@ -143,24 +147,24 @@ class _Channels:
     def __init__(
         self,
         scan: Scan,
-        fit: GaussianModel,
-        models: Sequence[Marginal],
+        model: GaussianModel,
+        marginals: Sequence[Marginal],
         cells: Sequence[PhaseCells],
     ) -> None:
-        self.scan, self.fit, self.models, self.cells = scan, fit, models, cells
-        pairs = itertools.combinations(range(len(models)), 2)
+        self.scan, self.model, self.marginals, self.cells = scan, model, marginals, cells
+        pairs = itertools.combinations(range(len(marginals)), 2)
         self.pairs = [(first, second) for first, second in pairs if second - first <= _PAIR_REACH]
 
     def __len__(self) -> int:
-        return len(self.models) + 2 * len(self.pairs)
+        return len(self.marginals) + 2 * len(self.pairs)
 
     def __iter__(self) -> Iterator[_Channel]:
         scan, residuals = self.scan, []
-        sectors = [scan.by_shot(sector_of(model.direction)) for model in self.models]
-        for mode, (model, cells) in enumerate(zip(self.models, self.cells, strict=True)):
-            residuals.append(scan.values[mode] - scan.by_shot(model.mean))
-            residuals[mode] /= scan.by_shot(model.deviation)
-            direction = scan.by_shot(model.direction.astype(np.float32))
+        sectors = [scan.by_shot(sector_of(marginal.direction)) for marginal in self.marginals]
+        for mode, (marginal, cells) in enumerate(zip(self.marginals, self.cells, strict=True)):
+            residuals.append(scan.values[mode] - scan.by_shot(marginal.mean))
+            residuals[mode] /= scan.by_shot(marginal.deviation)
+            direction = scan.by_shot(marginal.direction.astype(np.float32))
             cell, own = scan.by_shot(cells.cell), (sectors[mode],)
             yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, own, direction)
         for first, second in self.pairs:
@@ -175,11 +179,11 @@ class _Channels:
                 yield _Channel(place, combined, scan.by_shot(cells.cell), cells.phases, both)
 
     def _correlation(self, first: int, second: int) -> Array:
-        groups, n = self.scan.groups, len(self.models)
-        block = self.fit.factor[[first, n + first]] @ self.fit.factor[[second, n + second]].T
+        groups, n = self.scan.groups, len(self.marginals)
+        block = self.model.factor[[first, n + first]] @ self.model.factor[[second, n + second]].T
         left, right = (np.array([groups.cos[mode], groups.sin[mode]]) for mode in (first, second))
         covariance = np.einsum("dk,dk->k", left, block @ right)
-        return covariance / (self.models[first].deviation * self.models[second].deviation)
+        return covariance / (self.marginals[first].deviation * self.marginals[second].deviation)
 
 
 def _testable(scan: Scan) -> bool:
@@ -187,46 +191,54 @@ def _testable(scan: Scan) -> bool:
     return shots >= _MIN_SHOTS_PER_PARAMETER * (2 * modes + 3)
 
 
-def _offset(groups: Groups, mode: int, model: Marginal) -> tuple[float, float]:
-    """Return the constant in a mode's readings, and its standard error, by weighted regression."""
-    constant, weighted = 1 / model.deviation, model.direction * groups.counts
-    mimicked = np.linalg.lstsq(weighted @ model.direction.T, weighted @ constant, rcond=None)[0]
-    left = constant - mimicked @ model.direction
+def _offset(groups: Groups, mode: int, marginal: Marginal) -> tuple[float, float]:
+    """Return the constant in a mode's readings, and its standard error, by weighted regression.
+
+    The estimate is sum l_i z_i / sum l_i^2, where l_i is the part of 1 / deviation_i that no
+    displacement mimics.
+    """
+    constant, weighted = 1 / marginal.deviation, marginal.direction * groups.counts
+    mimicked = np.linalg.lstsq(weighted @ marginal.direction.T, weighted @ constant, rcond=None)[0]
+    left = constant - mimicked @ marginal.direction
     information = max(float((left * left) @ groups.counts), 1e-300)
-    score = (left * constant * (groups.means[mode] - model.mean)) @ groups.counts
+    score = (left * constant * (groups.means[mode] - marginal.mean)) @ groups.counts
     return score / information, information**-0.5
 
 
 def _uncertainty_findings(
     groups: Groups,
-    fit: GaussianModel,
+    model: GaussianModel,
     free: GaussianModel,
     noise: Array,
     errors: CalibrationErrors,
     level: float,
 ) -> list[Finding]:
-    """Compare the likelihoods with and without the uncertainty principle."""
+    """Compare the likelihoods with and without the uncertainty principle.
+
+    Twice the log of their ratio is held against chi-square with n^2 degrees, one for each real
+    parameter of a Hermitian constraint on n pure modes.
+    """
     threshold, limit = chdtri(groups.modes**2, level) / 2, physical_limit(noise)
     whiten = np.linalg.inv(free.factor)
-    if free.log_likelihood - fit.log_likelihood > threshold and not errors.exact:
+    if free.log_likelihood - model.log_likelihood > threshold and not errors.exact:
         slack = free.factor @ covariance_slack(free.factor, errors, whiten) @ free.factor.T
-        fit = maximise(groups, fit, limit + slack, _TOLERANCE)
-    if free.log_likelihood - fit.log_likelihood <= threshold:
+        model = maximise(groups, model, limit + slack, _TOLERANCE)
+    if free.log_likelihood - model.log_likelihood <= threshold:
         return []
     return [uncertainty_finding(-1 / float(np.linalg.eigvalsh(whiten @ limit @ whiten.T)[0]))]
 
 
 def _clipping_findings(
-    scan: Scan, models: Sequence[Marginal], calibration: Calibration, level: float
+    scan: Scan, marginals: Sequence[Marginal], calibration: Calibration, level: float
 ) -> list[Finding]:
     for (mode, values), side in itertools.product(enumerate(scan.values), (-1, 1)):
         shot = int(values.argmax() if side > 0 else values.argmin())
         if np.count_nonzero(values == values[shot]) == 1:
             continue
         group, edge = scan.group_of(shot), Edge(side)
-        mean, deviation = models[mode].mean[group], models[mode].deviation[group]
+        mean, deviation = marginals[mode].mean[group], marginals[mode].deviation[group]
         edge.add(values)
-        if edge.log_chance(mean, deviation) < math.log(level / (2 * len(models))):
+        if edge.log_chance(mean, deviation) < math.log(level / (2 * len(marginals))):
             reading = values[shot] / calibration.scale[mode] + calibration.offset[mode]
             return [replace(edge, outermost=side * reading).finding(len(values), f"mode {mode}")]
     return []

@@ -1,4 +1,9 @@
-"""Drift in a homodyne record, from the residuals of one mode in the order they were taken."""
+"""Drift in a homodyne record, from the residuals of one mode in the order they were taken.
+
+For a pattern w, a stretch has the sum s = sum w_i z_i, or sum w_i (z_i^2 - 1), and the weight
+v = sum w_i^2. With the totals S and V, its departure is (s - S v / V) / sqrt(v (1 - v / V)). See
+docs/homodyne.md, "The diagnostics".
+"""
 
 from __future__ import annotations
 

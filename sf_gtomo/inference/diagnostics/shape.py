@@ -1,4 +1,7 @@
-"""Skewness, kurtosis and outliers, with scores that are normal even in small samples."""
+"""Skewness, kurtosis and outliers, with scores that are normal even in small samples.
+
+With central moments m_k, they are m_3 / m_2^1.5 and m_4 / m_2^2 - 3.
+"""
 
 from __future__ import annotations
 

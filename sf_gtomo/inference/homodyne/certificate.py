@@ -1,4 +1,7 @@
-"""The two certificates of a homodyne scan. docs/homodyne.md derives them step by step."""
+"""The two certificates of a homodyne scan. docs/homodyne.md derives them step by step.
+
+Shapes use n modes, d = 2n quadratures and p = d (d + 1) / 2 entries of a covariance.
+"""
 
 from __future__ import annotations
 
@@ -47,6 +50,11 @@ def finite_sample_certificate(
 ) -> Certificate:
     """Return a certificate for `state` that is wrong with probability at most `delta`.
 
+    This is the Theorem of "Closing the bound", with `growth` as its lambda:
+
+        X_0 - lambda U <= X <= X_0 + lambda (U + Y),
+        g(t, X) <= g(t_0, X_0) + lambda (g_E + g(0, Y)).
+
     Args:
         main: The shots that did not go into the pilot.
         frame: A square root of the pilot's covariance. It must not depend on `main`'s outcomes.
@@ -93,7 +101,11 @@ def asymptotic_certificate(
     *,
     exact_units: bool,
 ) -> Certificate:
-    """Return the certificate that takes the errors of the most likely `state` as Gaussian."""
+    """Return the certificate that takes the errors of the most likely `state` as Gaussian.
+
+    See "The asymptotic certificate": the weights come from `state`, R is a Gaussian quantile and
+    lambda = 1. `groups` holds all shots; the rest is as for `finite_sample_certificate`.
+    """
     frame = _total_factor(state, noise)
     width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
     weights = Weights.of(groups, frame, state.means, identity)
@@ -133,6 +145,7 @@ def expected_precision(
 
 
 def _total_factor(state: GaussianState, noise: Array) -> Array:
+    """Return a square root of T = V + B ("The model"), shape (d, d)."""
     total = square_factor(np.hstack([state.factor, np.diag(np.sqrt(np.tile(noise, 2)))]))
     if (
         state.num_modes > 1
@@ -146,7 +159,10 @@ def _total_factor(state: GaussianState, noise: Array) -> Array:
 
 
 def _ellipsoid_shape(weights: Weights) -> tuple[Array, Array]:
-    """Return semi-axes that the pilot alone fixes, and the errors' variances in units of them."""
+    """Return semi-axes that the pilot alone fixes, and the errors' variances in units of them.
+
+    They are Q^-1/2, (d + p, d + p), and the eigenvalues of Q^1/2 C Q^1/2, (d + p,), of Lemma B.
+    """
     width = len(weights.shift)
     # Roughly what a unit error of the mean, and of the covariance, adds to the square of g.
     costs = 1.0, (math.sqrt(1 + width / 4) + math.sqrt(width) / 2) ** 2 / 4
@@ -165,7 +181,11 @@ def _ellipsoid_shape(weights: Weights) -> tuple[Array, Array]:
 def _ellipsoids(
     axes: Array, weights: Weights, solution: Solution, offset_errors: Array, mean_reach: float
 ) -> list[Array]:
-    """Return the ellipsoids whose sum holds the true moments less the estimated ones."""
+    """Return the ellipsoids whose sum holds the true moments less the estimated ones.
+
+    Each has d + p rows. They bound the terms of equation (1): (-e, -f + J(Pe)), then those linear
+    in the offset c, then L(s s^T - s e^T P^T - P e s^T).
+    """
     width = len(weights.shift)
     statistical = axes.copy()
     statistical[width:] -= solution.coupling[:width].T @ axes[:width]
@@ -180,6 +200,8 @@ def _ellipsoids(
 
 def _towards_physical(change: Array, base: Array, frame: Array, noise: Array, axes: Array) -> Array:
     """Move `change` nearer to every X for which `base` + X is physical, in units of `axes`.
+
+    See "The centre". `change` is X_0 in coordinates, (p,), and `axes` is Q^-1/2, (p, p).
 
     Each step projects it onto a half-space that holds all of those.
     """
@@ -196,7 +218,10 @@ def _towards_physical(change: Array, base: Array, frame: Array, noise: Array, ax
 
 
 def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:
-    """Bound the factor by which any setting's true covariance exceeds the estimate's."""
+    """Bound the factor by which any setting's true covariance exceeds the estimate's.
+
+    See "The factor lambda": lambda <= max(1, max_i (1 + a_i) / (1 - b_i)) if every b_i < 1.
+    """
     to_model = np.linalg.inv(to_local_frame(errors.state) @ total)
     excess = to_model @ np.array([[errors.centre], [errors.envelope + errors.square]]) @ to_model.T
     if len(main) <= _MOST_GROUPS_SEARCHED:

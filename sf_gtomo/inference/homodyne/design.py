@@ -1,4 +1,8 @@
-"""Which parts of a state a set of phases leaves undetermined."""
+"""Which parts of a state a set of phases leaves undetermined.
+
+The state is determined when mu -> (P_i mu) and T -> (P_i T P_i^T) are one to one
+(docs/homodyne.md, "The model").
+"""
 
 from __future__ import annotations
 
@@ -59,6 +63,7 @@ def check_determined(groups: Groups) -> None:
 
 
 def _unseen(features: Array, names: list[str], threshold: float) -> list[str]:
+    """Name the null vectors of the Gram matrix of `features`, shape (len(names), K)."""
     values, vectors = np.linalg.eigh(features @ features.T)
     null = vectors[:, values <= threshold * features.shape[1]].T
     # Elimination makes each combination involve as few moments as possible.

@@ -1,4 +1,7 @@
-"""From an ellipsoid of errors to bounds on the local norm and a confidence region."""
+"""From an ellipsoid of errors to bounds on the local norm and a confidence region.
+
+This is "Closing the bound" of docs/homodyne.md.
+"""
 
 from __future__ import annotations
 
@@ -28,6 +31,9 @@ class ErrorSet:
 
         t = centre_shift + growth * shifts @ z,
         X = centre + growth * (the matrix with coordinates changes @ z, plus Y).
+
+    `centre_shift` is t_0, (d,), and `centre` X_0, (d, d). The m columns of `shifts`, (d, m), and of
+    `changes`, (p, m), span the ellipsoid; the latter are the E_j.
     """
 
     state: GaussianState
@@ -62,7 +68,7 @@ class ErrorSet:
 
     @cached_property
     def _weighted(self) -> tuple[Array, Array]:
-        """A matrix W^2 shaped like the errors X, and the coordinates of W^-1 X W^-1."""
+        """W^2 = (sum_j E_j^2)^1/2, (d, d), and the coordinates of each W^-1 E_j W^-1, (p, m)."""
         space = symmetric_space(len(self.centre))
         matrices = space.matrix(self.changes.T)
         values, axes = np.linalg.eigh((matrices @ matrices).sum(axis=0))
@@ -72,12 +78,12 @@ class ErrorSet:
 
     @cached_property
     def envelope(self) -> Array:
-        """A matrix U with -U <= X <= U across the ellipsoid."""
+        """U = sigma W^2, with -U <= E <= U across the ellipsoid; shape (d, d)."""
         weight, relative = self._weighted
         return largest(relative) * weight
 
     def certificate(self, growth: float) -> Certificate:
-        """Return the certificate that covers the set."""
+        """Return the region and the bound on g of the Theorem, with `growth` as lambda."""
         fixed = local_norm(np.linalg.norm(self.centre_shift), np.linalg.eigvalsh(self.centre))
         growing = self._largest_norm() + local_norm(0, np.linalg.eigvalsh(self.square))
         root_g = _root_g(self.state)
@@ -91,7 +97,7 @@ class ErrorSet:
         return Certificate(region, float(fixed + growth * growing))
 
     def _largest_norm(self) -> float:
-        """Bound g over the ellipsoid, by (a + b)^2 <= a^2 / s + b^2 / (1 - s) at the best s."""
+        """Return g_E of "The norm", by (a + b)^2 <= a^2 / s + b^2 / (1 - s) at the best s."""
         weight, relative = self._weighted
         half_trace_norm = np.sum(weight**2) * relative.T @ relative / 4
         root = 2 * self.shifts.T @ self.shifts + self.changes.T @ self.changes + half_trace_norm
@@ -100,7 +106,7 @@ class ErrorSet:
 
 
 def to_local_frame(state: GaussianState) -> Array:
-    """Return the R with R G(state) R^T = I."""
+    """Return the R with R G(state) R^T = I, shape (d, d)."""
     return inverse(state.symplectic) / _root_g(state)[:, None]
 
 

@@ -1,4 +1,4 @@
-"""From a scan to its most likely physical state."""
+"""From a scan to its most likely physical state (docs/homodyne.md, "The estimate")."""
 
 from __future__ import annotations
 
@@ -39,9 +39,9 @@ def most_likely_models(scan: Scan, noise: Array) -> tuple[GaussianModel, Gaussia
     return pilot, _representable(scan, maximise(scan.groups, pilot, limit, _TOLERANCE))
 
 
-def _representable(scan: Scan, fit: GaussianModel) -> GaussianModel:
-    if np.linalg.cond(fit.factor) <= MAX_CONDITION:
-        return fit
+def _representable(scan: Scan, model: GaussianModel) -> GaussianModel:
+    if np.linalg.cond(model.factor) <= MAX_CONDITION:
+        return model
     mode, shot = np.unravel_index(np.abs(scan.values).argmax(), scan.values.shape)
     raise ValueError(
         "The variances of this record span more than float64 can hold. Look for glitches or "

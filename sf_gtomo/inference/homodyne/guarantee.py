@@ -72,6 +72,9 @@ def certify_scan(
 def _resolves(scan: Scan, pilot: GaussianModel, factor: Array, noise: Array, delta: float) -> bool:
     """Tell whether the scan resolves the state whose estimate has the square root `factor`.
 
+    It does if the pilot alone measures every variance to half its size, or if the phases would
+    resolve the narrowest state that has the same wide axes.
+
     The estimate's own narrow variances must not decide. Where the phases step over them, they look
     resolved just when they come out too large, and the records that pass are the wrong ones.
     """

@@ -1,4 +1,9 @@
-"""Maximum likelihood by Fisher scoring, each step projected onto the allowed covariances."""
+"""Maximum likelihood by Fisher scoring, each step projected onto the allowed covariances.
+
+See "The estimate" in docs/homodyne.md. With Sigma_i = P_i T P_i^T and r_i = y_i - P_i mu,
+
+    log L = -sum_i (log det Sigma_i + r_i^T Sigma_i^-1 r_i) / 2.
+"""
 
 from __future__ import annotations
 
@@ -29,7 +34,7 @@ _PURE = 1 + 1e-7
 
 @dataclass(frozen=True, eq=False)
 class GaussianModel:
-    """A mean, and a square root of the covariance with the detectors' noise included.
+    """The mean mu, (d,), and a square root F, (d, d), of T = V + B: the state plus detector noise.
 
     `limit` is the constraint that it was found under, and `constrained` whether that is active.
     `converged` says that the search ended at a maximum, and did not run out of steps or stall.
@@ -43,7 +48,7 @@ class GaussianModel:
     converged: bool = False
 
     def state(self, noise: Array) -> GaussianState:
-        """Return the state of a physical fit, taking out the detectors' variances `noise` (n,)."""
+        """Return the state V = T - B of a physical model; `noise` (n,) holds the variances in B."""
         added = np.linalg.solve(self.factor, np.diag(np.sqrt(np.tile(noise, 2))))
         shares, axes = np.linalg.eigh(np.eye(len(added)) - added @ added.T)
         factor = self.factor @ axes * np.sqrt(np.maximum(shares, 1e-14))
@@ -53,7 +58,7 @@ class GaussianModel:
 
 
 def physical_limit(noise: Array) -> Array:
-    """Return the Hermitian C for which T + C >= 0 says that T less the noise is a quantum state."""
+    """Return C = i Omega - B, (d, d): T + C >= 0 says that T - B is a quantum state."""
     return 1j * omega(len(noise)) - np.diag(np.tile(noise, 2))
 
 
@@ -114,7 +119,12 @@ def maximise(
 
 @dataclass(frozen=True, eq=False)
 class _Sums:
-    """The likelihood and its derivatives, in the frame where the model is standard normal."""
+    """The likelihood and its derivatives, in the frame where the model is standard normal.
+
+    With W_i the projector on what shot i measures there, and z_i its residual, `first` is sum z_i,
+    (d,); `second` sum z_i z_i^T and `projectors` sum W_i, (d, d); and `information` the matrix of
+    X -> sum W_i X W_i, (p, p).
+    """
 
     log_likelihood: float
     first: Array

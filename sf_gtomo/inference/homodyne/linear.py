@@ -1,5 +1,10 @@
 """Weighted least squares on the main shots, with weights fixed by the pilot.
 
+See "The linear estimate" in docs/homodyne.md. With S_i = P_i T_0 P_i^T,
+
+    M(y) = argmin_m sum_i |S_i^-1/2 (y_i - P_i m)|^2,
+    L(Y) = argmin_X sum_i |S_i^-1/2 (Y_i - P_i X P_i^T) S_i^-1/2|_F^2.
+
 Given the pilot, the error is a Gaussian quadratic form, whose tails are known. Everything here is
 in the pilot's frame, where its covariance is the identity.
 """
@@ -22,6 +27,8 @@ _MAX_CONDITION = 1e12
 @dataclass(frozen=True, eq=False)
 class Weights:
     """The normal equations, and the errors that they give if the shots follow a reference model.
+
+    They are those of M and L. The errors are e and f of "The error of the linear estimate".
 
     Attributes:
         mean_information, information: The matrices of the equations, (d, d) and (p, p).
@@ -66,18 +73,20 @@ class Weights:
 
     @property
     def mean_error(self) -> Array:
-        """A square root of the covariance of the mean's estimate, under the reference."""
+        """A square root of the covariance of e under the reference, shape (d, d)."""
         return np.linalg.solve(self.mean_information, np.linalg.cholesky(self.mean_spread))
 
     @property
     def error(self) -> Array:
-        """A square root of the covariance of the covariance's estimate, under the reference."""
+        """A square root of the covariance of f under the reference, shape (p, p)."""
         return np.linalg.solve(self.information, np.linalg.cholesky(2 * self.spread))
 
 
 @dataclass(frozen=True, eq=False)
 class Solution:
     """The estimate of the covariance, and what it owes to errors in the mean.
+
+    `covariance` is L(r r^T), `coupling` is J of equation (1), and `leverage` rho^2 / 2 of Lemma A.
 
     Attributes:
         covariance: The estimate, shape (d, d).

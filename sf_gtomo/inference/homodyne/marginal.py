@@ -1,4 +1,4 @@
-"""One mode of a homodyne scan against a fit: its predictions, and its variance at each phase."""
+"""One mode of a homodyne scan against a model: its predictions, and its variance at each phase."""
 
 from __future__ import annotations
 
@@ -18,9 +18,10 @@ _SHOTS_PER_BIN = 25
 
 @dataclass(frozen=True, eq=False)
 class Marginal:
-    """What a fit predicts for one mode in each of K groups.
+    """What a model predicts for one mode in each of K groups (docs/homodyne.md, "The model").
 
-    `direction` (2, K) is the unit vector measured, in the plane where the mode's noise is round.
+    `mean` is P mu and `deviation` the root of P T P^T, each (K,). `direction` (2, K) is the unit
+    vector measured, in the plane where the mode's noise is round.
     """
 
     mean: Array
@@ -28,14 +29,14 @@ class Marginal:
     direction: Array
 
     @classmethod
-    def of(cls, groups: Groups, fit: GaussianModel, mode: int) -> Marginal:
-        """Return the predictions of `fit` for `mode`."""
+    def of(cls, groups: Groups, model: GaussianModel, mode: int) -> Marginal:
+        """Return the predictions of `model` for `mode`."""
         rows, cos, sin = [mode, groups.modes + mode], groups.cos[mode], groups.sin[mode]
-        x, p = square_factor(fit.factor[rows])[:, :, None]
+        x, p = square_factor(model.factor[rows])[:, :, None]
         direction = x * cos + p * sin
         deviation = np.sqrt(np.einsum("dk,dk->k", direction, direction))
         direction /= deviation
-        return cls(fit.mean[rows[0]] * cos + fit.mean[rows[1]] * sin, deviation, direction)
+        return cls(model.mean[rows[0]] * cos + model.mean[rows[1]] * sin, deviation, direction)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +62,7 @@ class PhaseCells:
 
 
 def scan_table(
-    groups: Groups, fit: GaussianModel, mode: int, cells: PhaseCells, noise: float
+    groups: Groups, model: GaussianModel, mode: int, cells: PhaseCells, noise: float
 ) -> dict[str, list[float]]:
     """Return the measured and fitted variance of `mode` at each phase, less the detector's `noise`.
 
@@ -71,12 +72,12 @@ def scan_table(
     start = 0
     for block in groups.blocks():
         cell, start = cells.cell[start : start + len(block)], start + len(block)
-        model = Marginal.of(block, fit, mode)
-        residuals = block.means[mode] - model.mean
+        marginal = Marginal.of(block, model, mode)
+        residuals = block.means[mode] - marginal.mean
         squares = residuals**2
         if block.scatter is not None:
             squares += block.scatter[mode, mode] / block.counts
-        columns = 1.0, block.means[mode], residuals, squares, model.deviation**2
+        columns = 1.0, block.means[mode], residuals, squares, marginal.deviation**2
         sums += [np.bincount(cell, block.counts * x, len(cells.phases)) for x in columns]
     used = sums[0] > 1
     shots = sums[0, used]

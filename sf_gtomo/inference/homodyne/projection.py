@@ -1,4 +1,7 @@
-"""The nearest point of a cone of matrices, by a primal-dual interior-point method."""
+"""The nearest point of a cone of matrices, by a primal-dual interior-point method.
+
+This is one step of the search in docs/homodyne.md, "The estimate". Points have the shape (p,).
+"""
 
 from __future__ import annotations
 

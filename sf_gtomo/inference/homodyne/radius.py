@@ -16,6 +16,10 @@ _SADDLES = np.geomspace(0.98, 1e-4, 100)
 def proved_radius(variances: Array, roughness: float, delta: float) -> float:
     """Return what the length of a centred vector exceeds with probability at most `delta`.
 
+    This is R of Lemma B in docs/homodyne.md, with `roughness` as rho:
+
+        R = min_k [gamma_2k / (2k - 1)!! * E (sum_j variances_j z_j^2)^k / delta]^(1 / 2k).
+
     Its covariance has the eigenvalues `variances`, and along every direction its standardised
     m-th cumulant is at most m! roughness^(m - 2) / 2. Markov's inequality is applied to the even
     moment that gives the least.
@@ -35,6 +39,8 @@ def proved_radius(variances: Array, roughness: float, delta: float) -> float:
 
 def gaussian_radius(variances: Array, delta: float) -> float:
     """Return the upper `delta` quantile of the length of a Gaussian vector with these variances.
+
+    This is R of "The asymptotic certificate": P(sum_j variances_j z_j^2 > R^2) = delta.
 
     It comes from the saddlepoint approximation, which is good to about 1% at any `delta`. Above
     about 0.3 a larger length is returned.

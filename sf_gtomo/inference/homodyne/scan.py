@@ -1,4 +1,8 @@
-"""Homodyne shots, summarised setting by setting and split into a pilot and the rest."""
+"""Homodyne shots, summarised setting by setting and split into a pilot and the rest.
+
+The pilot gets a share min(1/3, 6 sqrt(q / N)) of the N shots, for q = n (2n + 3) parameters
+(docs/homodyne.md, "The linear estimate").
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,7 @@
-"""Homodyne groups as seen from a Gaussian model, in square-root form."""
+"""Homodyne groups as seen from a Gaussian model, in square-root form.
+
+This applies the Sigma_i^-1/2 of docs/homodyne.md, "The linear estimate", without forming Sigma_i.
+"""
 
 from __future__ import annotations
 
