@@ -7,6 +7,7 @@ chi-square with m - 1 degrees (docs/homodyne.md, "The diagnostics").
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -122,10 +123,15 @@ def _power_sums(residuals: Array, cell: Array, cells: int) -> Array:
         values, labels = residuals[start : start + step], cell[start : start + step]
         squares = values * values
         powers = [values, squares, squares * values, squares * squares]
-        runs = np.concatenate([[0], np.flatnonzero(labels[1:] != labels[:-1]) + 1])
-        lengths = None
-        if 8 * len(runs) < len(labels):  # A slow scan: summing its runs first is much faster.
-            powers = [np.add.reduceat(power, runs) for power in powers]
-            lengths, labels = np.diff(runs, append=len(labels)), labels[runs]
-        sums += [np.bincount(labels, weights, cells) for weights in (lengths, *powers)]
+        sums += sums_by_label(powers, labels, cells)
     return sums
+
+
+def sums_by_label(terms: Sequence[Array], labels: Array, size: int) -> Array:
+    """Return the count and the sum of each of `terms` for every label, (1 + len(terms), size)."""
+    changed, lengths = labels[1:] != labels[:-1], None
+    if 8 * np.count_nonzero(changed) < len(labels):  # A slow scan: summing its runs is much faster.
+        runs = np.concatenate([[0], np.flatnonzero(changed) + 1])
+        terms = [np.add.reduceat(term, runs) for term in terms]
+        lengths, labels = np.diff(runs, append=len(labels)), labels[runs]
+    return np.array([np.bincount(labels, weights, size) for weights in (lengths, *terms)])

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.diagnostics.cells import sums_by_label
 from sf_gtomo.inference.finding import Finding
 
 SECTORS = 32
@@ -116,8 +117,8 @@ def _sector_sums(
     sums = np.zeros((3, SECTORS ** len(sectors)))
     for start in range(0, len(residuals), _BLOCK):
         rows = slice(start, start + _BLOCK)
-        labels = sectors[0][rows].astype(np.intp)
+        labels = sectors[0][rows].astype(np.uint16)
         for further in sectors[1:]:
             labels = labels * SECTORS + further[rows]
-        sums += [np.bincount(labels, x, sums.shape[1]) for x in (None, *terms(residuals[rows]))]
+        sums += sums_by_label(terms(residuals[rows]), labels, sums.shape[1])
     return sums

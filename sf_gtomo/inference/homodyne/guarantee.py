@@ -62,24 +62,24 @@ def certify_scan(
     wanted = guarantee == "asymptotic" or (
         guarantee == "auto" and exact.region.kappa > _PROOF_IS_CHEAP
     )
-    if wanted and model.converged and _resolves(scan, pilot, state.factor, noise, delta):
+    if wanted and model.converged and _resolves(scan, pilot, noise, delta):
         approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=errors.exact)
         if approximate.region.kappa < 1:
             return ScanCertificate(widened(approximate, noise, errors), "asymptotic", proved)
     return ScanCertificate(proved, "finite-sample", proved)
 
 
-def _resolves(scan: Scan, pilot: GaussianModel, factor: Array, noise: Array, delta: float) -> bool:
-    """Tell whether the scan resolves the state whose estimate has the square root `factor`.
+def _resolves(scan: Scan, pilot: GaussianModel, noise: Array, delta: float) -> bool:
+    """Tell from the phases and the pilot alone whether the scan resolves the state.
 
     It does if the pilot alone measures every variance to half its size, or if the phases would
     resolve the narrowest state that has the same wide axes.
 
-    The estimate's own narrow variances must not decide. Where the phases step over them, they look
-    resolved just when they come out too large, and the records that pass are the wrong ones.
+    The final estimate must not decide. Where the phases step over a narrow variance, it looks
+    resolved just when it comes out too large, and the records that pass are the wrong ones.
     """
-    delta = min(delta, _LARGEST_DELTA)
-    error, leverage = expected_precision(scan.pilot, pilot.state(noise).factor, noise, delta)
+    delta, factor = min(delta, _LARGEST_DELTA), pilot.state(noise).factor
+    error, leverage = expected_precision(scan.pilot, factor, noise, delta)
     share = scan.pilot.counts.sum() / scan.groups.counts.sum()
     if error <= _PILOT_ERROR and leverage * share <= LARGEST_LEVERAGE:
         return True
