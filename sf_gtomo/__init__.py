@@ -34,6 +34,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.records.options import ReadOptions as ReadOptions
     from sf_gtomo.results.loading import load as load
     from sf_gtomo.results.result import Result as Result
+    from sf_gtomo.results.spectrum import Spectrum as Spectrum
     from sf_gtomo.validation.bounds import validate_bounds as validate_bounds
     from sf_gtomo.validation.protocols import validate_protocols as validate_protocols
     from sf_gtomo.workflows.fit.fit import fit as fit
@@ -56,6 +57,7 @@ _EXPORTS = {
     "RemoteError": "devices.remote.service",
     "Result": "results.result",
     "Simulator": "devices.simulator",
+    "Spectrum": "results.spectrum",
     "fidelity": "distance.fidelity",
     "fit": "workflows.fit.fit",
     "load": "results.loading",

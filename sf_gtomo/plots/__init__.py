@@ -7,6 +7,7 @@ from sf_gtomo.plots.canvas import save
 from sf_gtomo.plots.costs import copies_against_squeezing, squeezing_by_round
 from sf_gtomo.plots.optics import circuit
 from sf_gtomo.plots.panels import overview
+from sf_gtomo.plots.spectra import spectrum
 from sf_gtomo.plots.states import covariance, variance_against_phase, wigner
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "covariance",
     "overview",
     "save",
+    "spectrum",
     "squeezing_by_round",
     "variance_against_phase",
     "wigner",
