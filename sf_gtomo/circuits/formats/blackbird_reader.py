@@ -16,18 +16,10 @@ import numpy as np
 import sympy
 from blackbird.blackbirdParser import blackbirdParser as Grammar
 
+from sf_gtomo.circuits.formats.arithmetic import calculate, call
 from sf_gtomo.circuits.formats.blackbird_syntax import ParsedFile, parse_blackbird
-from sf_gtomo.circuits.formats.script import (
-    MAX_OPERATIONS,
-    Budget,
-    Script,
-    Statement,
-    calculate,
-    call,
-    check_mode,
-    located,
-    outcome_symbol,
-)
+from sf_gtomo.circuits.formats.budget import MAX_OPERATIONS, Budget
+from sf_gtomo.circuits.formats.script import Script, Statement, check_mode, located, outcome_symbol
 
 _TYPES = {"int": int, "float": float, "complex": complex, "str": str, "bool": bool}
 

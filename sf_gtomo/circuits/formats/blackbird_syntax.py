@@ -14,7 +14,8 @@ from antlr4.error.ErrorListener import ErrorListener
 from blackbird.blackbirdLexer import blackbirdLexer
 from blackbird.blackbirdParser import blackbirdParser
 
-from sf_gtomo.circuits.formats.script import ScriptError, check_length, located
+from sf_gtomo.circuits.formats.budget import check_length
+from sf_gtomo.circuits.formats.script import ScriptError, located
 
 _PIECE = re.compile(r'"[^"]*"|#.*|,\s*|\s+')
 _BLOCK_HEADER = re.compile(r"for |\w+ array ")

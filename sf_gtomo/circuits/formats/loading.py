@@ -14,7 +14,8 @@ from strawberryfields import ops
 from strawberryfields.program_utils import Command
 
 from sf_gtomo.circuits.formats.blackbird_reader import read_blackbird
-from sf_gtomo.circuits.formats.script import Budget, Script, ScriptError, Statement, located
+from sf_gtomo.circuits.formats.budget import Budget
+from sf_gtomo.circuits.formats.script import Script, ScriptError, Statement, located
 from sf_gtomo.circuits.formats.xir_reader import read_xir
 from sf_gtomo.gaussian.symplectic import inverse
 

@@ -15,15 +15,12 @@ import lark
 import numpy as np
 import sympy
 
+from sf_gtomo.circuits.formats.arithmetic import calculate, call
+from sf_gtomo.circuits.formats.budget import MAX_NESTING, Budget, check_length
 from sf_gtomo.circuits.formats.script import (
-    MAX_NESTING,
-    Budget,
     Script,
     ScriptError,
     Statement,
-    calculate,
-    call,
-    check_length,
     check_mode,
     located,
     outcome_symbol,

@@ -7,7 +7,7 @@ import strawberryfields as sf
 from strawberryfields import ops
 
 import sf_gtomo as gt
-from sf_gtomo.circuits.formats import script
+from sf_gtomo.circuits.formats import budget
 from sf_gtomo.circuits.formats.loading import load_program
 from tests.circuits.programs import assert_moments, build, stock_moments, unitary
 
@@ -286,14 +286,14 @@ def test_includes_stay_in_the_folder_tree(tmp_path):
 def test_size_and_expansion_are_bounded(load, monkeypatch):
     with pytest.raises(ValueError, match="8,000,000 bytes"):
         load(HEADER + "#" * 8_000_000)
-    monkeypatch.setattr(script, "MAX_OPERATIONS", 1000)
+    monkeypatch.setattr(budget, "MAX_OPERATIONS", 1000)
     gates = "".join(f"gate g{i + 1}: {f'g{i} | [0];' * 10} end;" for i in range(12))
     with pytest.raises(ValueError, match="more than 1,000 operations"):
         load(f"gate g0: Vacuum | [0]; end; {gates} g12 | [0];", "main.xir")
     part = "name Part\nversion 1.0\nfor int i in 0:100\n    Vac | 0"
     with pytest.raises(ValueError, match="more than 1,000 operations"):
         load(HEADER + 'include "part.xbb"\nfor int i in 0:100\n    Part | 0', part=part)
-    monkeypatch.setattr(script, "MAX_VALUES", 1000)
+    monkeypatch.setattr(budget, "MAX_VALUES", 1000)
     matrix = "float array U =\n" + "    1, 0, 0, 0\n" * 4
     with pytest.raises(ValueError, match="more than 1,000 numbers"):
         load(HEADER + matrix + "for int i in 0:100\n    PassiveChannel(U) | [0, 1, 2, 3]")
