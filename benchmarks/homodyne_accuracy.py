@@ -2,7 +2,7 @@
 
 python -m benchmarks.homodyne_accuracy [TABLE ...] [RUNS]
 
-The tables are accuracy, coverage, selection, calibration, alarms and faults.
+The tables are accuracy, coverage, selection, physical, calibration, alarms and faults.
 """
 
 import sys
@@ -120,6 +120,24 @@ def selection(runs, rng):
         row(name, *counts)
 
 
+def physical(runs, rng):
+    """What making a heterodyne estimate physical does to its well-measured quadrature."""
+    header("Record", f"1 dB above the truth, of {runs}", "Largest shift from the measured (dB)",
+           "Median epsilon", "Missed", "Region missed")  # fmt: skip
+    for db, shots in ((10, 600), (10, 5000), (10, 20_000), (3, 600), (20, 20_000)):
+        table = []
+        for _ in range(runs):
+            state = squeezed(db, rng.uniform(0, np.pi))
+            samples = heterodyne(state, shots, rng)
+            result = gt.fit(samples, 1, ignore_diagnostics=True)
+            measured = 10 * np.log10(2 * np.linalg.eigvalsh(np.cov(samples.T))[-1] - 1)
+            found = result.state.antisqueezing_db
+            table.append((found - db, abs(found - measured), *judged(result, state)))
+        excess, shift, epsilon, distance, held = np.array(table).T
+        row(f"{db} dB, {shots:,} shots", np.sum(excess > 1), shift.max(), np.median(epsilon),
+            np.sum(distance > epsilon), np.sum(held == 0))  # fmt: skip
+
+
 def calibration(runs, rng):
     header("Record", "Calibration shots", "95th percentile", "Median epsilon", "Missed",
            "Region missed")  # fmt: skip
@@ -176,6 +194,9 @@ def alarms(runs, rng):
     cases = {
         "Homodyne, 6 dB, 4 phases x 15": scanned(squeezed(6), stepped(4, 15)),
         "Homodyne, 10 dB, 200 random phases": scanned(squeezed(10), random_phases(200)),
+        "Homodyne, thermal, 2,000 random phases": scanned(
+            squeezed(0, nu=1.3, means=(0.6, 0)), random_phases(2000)
+        ),
         "Homodyne, 20 dB, 100 phases x 1,000": scanned(squeezed(20), SCAN),
         "Homodyne, 20 dB, 6 phases x 2,000": scanned(squeezed(20), stepped(6, 2000)),
         "Homodyne, 20 dB, a sweep of 5,000 phases": scanned(squeezed(20), stepped(5000, 1, 20)),
@@ -228,7 +249,7 @@ def faults(runs, rng):
 
 
 def main():
-    every = accuracy, coverage, selection, calibration, alarms, faults
+    every = accuracy, coverage, selection, physical, calibration, alarms, faults
     tables = {table.__name__: table for table in every}
     chosen = [word for word in sys.argv[1:] if word in tables] or tables
     runs = next((int(word) for word in sys.argv[1:] if word.isdigit()), 200)
