@@ -18,3 +18,7 @@ class RepeatedShotsError(ValueError):
 
 class DamagedFileError(ValueError):
     """A stored file does not hold what its format promises."""
+
+
+class UndeterminedError(ValueError):
+    """A record does not determine the figure that was asked for, or not its error."""

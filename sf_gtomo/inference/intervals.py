@@ -11,52 +11,25 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
 
-from sf_gtomo.distance.printing import outward
-from sf_gtomo.gaussian.checks import check_modes
+from sf_gtomo.distance.fidelity import fidelity
 from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, omega
+from sf_gtomo.inference import figures
+from sf_gtomo.inference.figures import Figure, Point
+from sf_gtomo.inference.interval import Interval
+from sf_gtomo.inference.published import Detection, PublishedFigures
 from sf_gtomo.inference.region import Region
+from sf_gtomo.measurement.phase_noise import Dephasing
 
-
-class Interval(NamedTuple):
-    """The estimate's `value` of a figure, and bounds on the true one. Floats, or arrays of them."""
-
-    value: Any
-    lower: Any
-    upper: Any
-
-    def __str__(self) -> str:
-        if np.ndim(self.value):
-            return repr(self)
-        width = self.upper - self.lower
-        size = max(abs(self.lower), abs(self.upper))
-        if not (1e-9 < width < 1e6 and size < 1e7):
-            digits = min(3 + round(math.log10(size / width)), 15) if 0 < width < math.inf else 7
-            lower_text = outward(self.lower, up=False, digits=digits)
-            upper_text = outward(self.upper, up=True, digits=digits)
-            return f"{self.value:.{digits}g} [{lower_text}, {upper_text}]"
-        # Three digits of the width, rounded outwards so that the printed interval holds too.
-        digits = max(2 - math.floor(math.log10(width)), 0)
-        lower = math.floor(self.lower * 10**digits) / 10**digits
-        upper = math.ceil(self.upper * 10**digits) / 10**digits
-        return f"{self.value:z.{digits}f} [{lower:z.{digits}f}, {upper:z.{digits}f}]"
-
-
-class _Covariance(NamedTuple):
-    """A positive matrix V by square roots of V and of V^-1, each right in its large directions."""
-
-    root: Array
-    inverse_root: Array
-    log_det: float
+__all__ = ["Interval", "Intervals"]
 
 
 @dataclass(frozen=True, eq=False)
-class Intervals:
+class Intervals(PublishedFigures[Interval]):
     """Intervals for figures of the true state. All hold together with the result's epsilon.
 
     >>> import sf_gtomo as gt
@@ -68,6 +41,7 @@ class Intervals:
 
     region: Region
     epsilon: float
+    detection: Detection | None = None
 
     @property
     def means(self) -> Interval:
@@ -88,20 +62,19 @@ class Intervals:
         np.fill_diagonal(least, np.maximum(np.diagonal(cov + S @ lower @ S.T), 0))
         return Interval(cov, np.minimum(least, cov), np.maximum(most, cov))
 
-    @property
-    def squeezing_db(self) -> Interval:
-        """-10 log10 of the smallest quadrature variance."""
-        return self._monotone(lambda V: 20 * math.log10(np.linalg.norm(V.inverse_root, 2)), False)
-
-    @property
-    def antisqueezing_db(self) -> Interval:
-        """10 log10 of the largest quadrature variance."""
-        return self._monotone(lambda V: 20 * math.log10(np.linalg.norm(V.root, 2)), True)
-
-    @property
-    def purity(self) -> Interval:
-        """Tr rho^2."""
-        return self._monotone(lambda V: math.exp(-max(V.log_det, 0) / 2), False)
+    @cached_property
+    def detected_squeezing_db(self) -> Interval:
+        """The squeezing that a homodyne detector of this efficiency reads, with no correction."""
+        detection, (centre, floors, ceiling) = self._detection, self._matrices
+        if detection.phase_noise.any():
+            centre, floors, ceiling = self._with_jitter()
+        # The least variance moves away from 1 as any efficiency grows, so the ends suffice.
+        stated, *ends = (
+            _between(figures.detected_squeezing(efficiency), centre, floors, ceiling)
+            for efficiency in (detection.efficiency, *detection.efficiency_ends)
+        )
+        bounds = [bound for interval in (stated, *ends) for bound in interval]
+        return Interval(stated.value, min(bounds), max(bounds))
 
     @property
     def mean_photons(self) -> Interval:
@@ -110,29 +83,9 @@ class Intervals:
         length = float(np.linalg.norm(state.means))
         reach = float(np.linalg.norm(state.symplectic @ self.region.mean_factor, 2))
         lengths = (length, max(length - reach, 0), length + reach)
-        traces = self._monotone(lambda V: float(np.sum(V.root**2)), True)
+        traces = self._interval(figures.variance(np.eye(len(state.means))))
         energies = (trace + shift**2 for trace, shift in zip(traces, lengths, strict=True))
         return Interval(*(max(energy / 4 - state.num_modes / 2, 0.0) for energy in energies))
-
-    def log_negativity(self, modes: int | Sequence[int]) -> Interval:
-        """The logarithmic negativity, in base 2, between `modes` and the rest.
-
-        A positive lower end certifies entanglement across that cut.
-        """
-        n = self._state.num_modes
-        side = check_modes(modes, range(n))
-        if len(side) == n:
-            raise ValueError(f"modes must leave a mode on the other side of the cut, got {modes}")
-        flip = np.ones(2 * n)
-        flip[[n + mode for mode in side]] = -1
-        form = omega(n) * np.outer(flip, flip)
-
-        def negativity(V: _Covariance) -> float:
-            # The partial transpose's symplectic eigenvalues are the reciprocals of these pairs.
-            values = np.linalg.svd(V.inverse_root.T @ form @ V.inverse_root, compute_uv=False)
-            return float(np.log2(np.maximum(values, 1)).sum() / 2)
-
-        return self._monotone(negativity, False)
 
     def distance_to(self, target: StateLike) -> Interval:
         """The trace distance from the true state to `target`."""
@@ -141,6 +94,85 @@ class Intervals:
         bracket = trace_distance(self._state, as_state("target", target))
         lower, upper = bracket.lower - self.epsilon, bracket.upper + self.epsilon
         return Interval((bracket.lower + bracket.upper) / 2, max(lower, 0.0), min(upper, 1.0))
+
+    def _interval(self, figure: Figure) -> Interval:
+        return _between(figure, *self._matrices)
+
+    def _covariance(self, first: Array, second: Array) -> Interval:
+        a, b = np.array([first, second]) @ self._state.symplectic
+        lower, upper = self._bounds
+        value = float(a * np.tile(self._state.symplectic_eigenvalues, 2) @ b)
+        centre, half = value + a @ (lower + upper) @ b / 2, (upper - lower) / 2
+        reach = math.sqrt(abs((a @ half @ a) * (b @ half @ b)))
+        return Interval(value, centre - reach, centre + reach)
+
+    def _fidelity(self, target: GaussianState) -> Interval:
+        """The Bures angle obeys the triangle inequality, and its cosine is at least 1 - D."""
+        value = fidelity(self._state, target)
+        angle, reach = math.acos(math.sqrt(min(value, 1))), math.acos(1 - self.epsilon)
+        lower = math.cos(angle + reach) ** 2 if angle + reach < math.pi / 2 else 0.0
+        upper = math.cos(max(angle - reach, 0)) ** 2
+        if target.is_pure:
+            # The fidelity is then the chance of one outcome of a measurement.
+            least, most = self._overlap_range(target)
+            lower = max(lower, least, value - self.epsilon)
+            upper = min(upper, most, value + self.epsilon)
+        return Interval(value, min(lower, value), max(upper, value))
+
+    def _overlap_range(self, target: GaussianState) -> tuple[float, float]:
+        """Bound det((V + W) / 2)^-1/2 exp(-t^T (V + W)^-1 t / 2), one factor at a time."""
+        _, floors, ceiling = self._matrices
+        gap = self._state.means - target.means
+        moves = self._state.symplectic @ self.region.mean_factor
+
+        def parts(point: Point) -> tuple[float, float, float]:
+            total = Point.of(gap, np.hstack([point.root, target.factor]))
+            length = float(np.linalg.norm(gap @ total.inverse_root))
+            reach = float(np.linalg.norm(moves.T @ total.inverse_root, 2))
+            return total.log_det - len(gap) * math.log(2), length + reach, max(length - reach, 0)
+
+        below, (largest, _, nearest) = np.array([parts(x) for x in floors]), parts(ceiling)
+        exponents = largest + below[:, 1].min() ** 2, max(below[:, 0].max() + nearest**2, 0)
+        return math.exp(-exponents[0] / 2), math.exp(-exponents[1] / 2)
+
+    def _with_jitter(self) -> tuple[Point, list[Point], Point]:
+        """Return `_matrices` after the phase noise, which keeps the order of quadratic forms.
+
+        The jitter of the mean m + e adds a positive Q(m + e). For 0 < a <= 1 that lies between
+        (1 - a) Q(m) - Q(e) / a and (1 + a) Q(m) + (1 + 1 / a) Q(e).
+        """
+        jitter, means = Dephasing(self._detection.phase_noise**2), self._state.means
+        moves = self._state.symplectic @ self.region.mean_factor
+        own, error = jitter.spread(np.outer(means, means)), jitter.spread(moves @ moves.T)
+        a = min(math.sqrt((np.trace(error) + 1e-100) / (np.trace(own) + 1e-100)), 1)
+
+        def after(point: Point, added: Array) -> list[Point]:
+            values, axes = np.linalg.eigh(jitter.linear(point.root @ point.root.T) + added)
+            if values[0] <= 0 and np.linalg.eigvalsh(added)[0] < -1e-9 * np.trace(own + error):
+                return []
+            return [Point.of(means, axes * np.sqrt(np.maximum(values, 1e-16 * values[-1])))]
+
+        centre, floors, ceiling = self._matrices
+        least = 0 * own, (1 - a) * own - error / a
+        return (
+            after(centre, own)[0],
+            [point for floor in floors for added in least for point in after(floor, added)],
+            after(ceiling, (1 + a) * own + (1 + 1 / a) * error)[0],
+        )
+
+    def _bar(self, value: float, lower: float, upper: float) -> Interval:
+        return Interval(value, lower, upper)
+
+    def _stacked(self, bars: Sequence[Interval]) -> Interval:
+        return Interval(*np.array(bars).T)
+
+    @property
+    def _centre(self) -> Point:
+        return self._matrices[0]
+
+    @property
+    def _detection(self) -> Detection:
+        return self.detection or Detection.ideal(self._state.num_modes)
 
     @property
     def _state(self) -> GaussianState:
@@ -153,14 +185,15 @@ class Intervals:
         return self.region.lower - slack, self.region.upper + slack
 
     @cached_property
-    def _matrices(self) -> tuple[_Covariance, list[_Covariance], _Covariance]:
+    def _matrices(self) -> tuple[Point, list[Point], Point]:
         """The estimate, matrices below the true covariance, and one above it."""
         lower, upper = self._bounds
         centre = self._shifted(np.zeros_like(lower))
         ceiling = self._shifted(upper, raised=True)
         # The uncertainty principle, V >= Omega V^-1 Omega^T, turns the ceiling into a floor.
         form = omega(self._state.num_modes)
-        floors = [_Covariance(form @ ceiling.inverse_root, form @ ceiling.root, -ceiling.log_det)]
+        roots = form @ ceiling.inverse_root, form @ ceiling.root
+        floors = [Point(centre.means, *roots, -ceiling.log_det)]
         if self._relative_spectrum(lower)[0][0] > 0:
             floors.append(self._shifted(lower))
         return centre, floors, ceiling
@@ -170,20 +203,21 @@ class Intervals:
         values, vectors = np.linalg.eigh(change * np.outer(scale, scale))
         return 1 + values, vectors
 
-    def _shifted(self, change: Array, raised: bool = False) -> _Covariance:
+    def _shifted(self, change: Array, raised: bool = False) -> Point:
         values, vectors = self._relative_spectrum(change)
         if raised:
             values = np.maximum(values, 1e-3)
         nu = np.tile(self._state.symplectic_eigenvalues, 2)
         inverse_factor = inverse(self._state.symplectic).T / np.sqrt(nu)
-        return _Covariance(
+        return Point(
+            self._state.means,
             self._state.factor @ vectors * np.sqrt(values),
             inverse_factor @ vectors / np.sqrt(values),
             float(np.log(values).sum() + np.log(nu).sum()),
         )
 
-    def _monotone(self, figure: Any, increasing: bool) -> Interval:
-        centre, floors, ceiling = self._matrices
-        value, at_ceiling, at_floors = figure(centre), figure(ceiling), map(figure, floors)
-        ends = (max(at_floors), at_ceiling) if increasing else (at_ceiling, min(at_floors))
-        return Interval(value, min(ends[0], value), max(ends[1], value))
+
+def _between(figure: Figure, centre: Point, floors: Sequence[Point], ceiling: Point) -> Interval:
+    """Return the interval of a figure whose measure never falls when V grows."""
+    value, most, *least = (figure.measure(point).value for point in (centre, ceiling, *floors))
+    return figure.interval(value, min(max(least), value), max(most, value))

@@ -1,0 +1,109 @@
+"""An asymptotic certificate, for shots that phase noise made non-Gaussian."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy.special import ndtri
+
+from sf_gtomo.distance.local_norm import local_norm
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array, inverse, williamson
+from sf_gtomo.gaussian.validity import factor_resolution
+from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.ellipsoids import enclosing
+from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.robust.error_bars import FEWEST_DEGREES, student
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+
+_MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 4000, 60, 2**18
+# A quantile is read from the draws only if this many lie beyond it.
+_BEYOND = 30
+
+
+def physical_state(estimate: MomentEstimate) -> GaussianState:
+    """Return the estimate, phase noise undone, with its symplectic eigenvalues raised to 1."""
+    point = estimate.at(0, 0, detected=False).point
+    S, nu = williamson(point.root)
+    resolution = factor_resolution(point.root, nu)
+    return GaussianState.from_williamson(point.means, S, np.maximum(nu, 1), resolution)
+
+
+def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
+    """Return the certificate of docs/proof.md, Theorem 3, for Gaussian errors of the moments.
+
+    In the frame where G(state) = I, three norms of the error (t, X) are bounded on one event:
+    g(t, X), |W^-1 X W^-1| with W^4 = E X^2, and |C^-1/2 t| with C near E t t^T. The tolerances are
+    added by the triangle inequality.
+    """
+    state = physical_state(estimate)
+    nu = np.tile(state.symplectic_eigenvalues, 2)
+    root_g, width = np.sqrt(nu + 1), len(nu)
+    to_g = inverse(state.symplectic) / root_g[:, None]
+    degrees = min(source.degrees for source in estimate.sources)
+    if degrees < FEWEST_DEGREES:
+        return Certificate(
+            Region(state, -np.diag(nu), 1e30 * np.diag(nu), 1e30 * np.eye(width)), 1e30
+        )
+
+    count = min(max(_DRAWN_VALUES // width**2, _FEWEST_DRAWS), _MOST_DRAWS)
+    shifts, changes = estimate.changes(estimate.draw(count, np.random.default_rng(0)))
+    shifts, changes = shifts @ to_g.T, to_g @ changes @ to_g.T
+    values, axes = np.linalg.eigh(np.tensordot(changes, changes, ((0, 2), (0, 2))) / count)
+    weight = axes * np.maximum(values, 1e-16 * values[-1]) ** 0.25
+    unweight = np.linalg.inv(weight)
+    relative = unweight @ changes @ unweight.T
+    # Few blocks span few directions, so the shape is drawn towards that of the shots.
+    shots = to_g @ estimate.frame
+    share = width / min(count, degrees) * np.mean(np.linalg.solve(shots, shifts.T) ** 2)
+    shape = np.linalg.cholesky(shifts.T @ shifts / count + share * shots @ shots.T)
+    whitened = np.linalg.solve(shape, shifts.T).T
+    norms = [
+        local_norm(np.linalg.norm(shifts, axis=1), np.linalg.eigvalsh(changes)),
+        np.abs(np.linalg.eigvalsh(relative)).max(axis=1),
+        np.linalg.norm(whitened, axis=1),
+    ]
+    stretch = math.sqrt(1 + width / 4) + math.sqrt(width) / 2
+    slopes = [
+        math.sqrt(2) * _spread(shifts) + stretch * _spread(changes),
+        _spread(relative),
+        _spread(whitened),
+    ]
+    norm, size, radius = _joint_bounds(np.array(norms), np.array(slopes), delta) * (
+        student(degrees, delta) / -ndtri(delta / 2)
+    )
+
+    centre = to_g @ estimate.moments()[1] @ to_g.T - np.diag(nu / (nu + 1))
+    norm += local_norm(0, np.linalg.eigvalsh(centre))
+    envelope, moves = size * weight @ weight.T, [radius * shape]
+    for tolerance in estimate.tolerances:
+        for shifts, changes in estimate.each_change(tolerance.shifts, tolerance.alternatives):
+            shifts = shifts @ to_g.T
+            values, axes = np.linalg.eigh(to_g @ changes @ to_g.T)
+            each = local_norm(np.linalg.norm(shifts, axis=1), values)
+            norm += each.reshape(-1, tolerance.alternatives).max(axis=1).sum()
+            envelope += np.tensordot(axes * np.abs(values)[:, None], axes, ((0, 2), (0, 2)))
+            moves += [x.T for x in shifts.reshape(-1, tolerance.alternatives, width) if x.any()]
+    back = np.outer(root_g, root_g)
+    mean_factor = root_g[:, None] * enclosing(moves)
+    region = Region(state, (centre - envelope) * back, (centre + envelope) * back, mean_factor)
+    return Certificate(region, float(norm))
+
+
+def _spread(draws: Array) -> float:
+    """Return the largest standard deviation of any unit combination of the draws' entries."""
+    flat = draws.reshape(len(draws), -1)
+    gram = flat.T @ flat if flat.shape[1] < len(flat) else flat @ flat.T
+    return math.sqrt(np.linalg.eigvalsh(gram)[-1] / len(flat))
+
+
+def _joint_bounds(norms: Array, slopes: Array, delta: float) -> Array:
+    """Return bounds that all `norms` (k, draws) keep, except with chance `delta`.
+
+    Beyond the draws' reach, Gaussian isoperimetry extends them by their Lipschitz `slopes`.
+    """
+    reached = max(delta, _BEYOND / norms.shape[1])
+    own = np.quantile(norms, 1 - reached, axis=1)
+    factor = np.quantile((norms / own[:, None]).max(axis=0), 1 - reached)
+    return factor * own + slopes * (ndtri(reached) - ndtri(delta))

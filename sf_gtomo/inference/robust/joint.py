@@ -1,0 +1,63 @@
+"""The robust estimate from the shots of one joint measurement."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.robust.blocking import choose_blocks
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.shifts import DenseShifts
+from sf_gtomo.inference.robust.sources import GaussianShots, Influence, Source
+from sf_gtomo.measurement.blocks import BlockSums
+from sf_gtomo.measurement.moments import Moments
+
+_FEWEST_BLOCKS = 16
+
+
+def joint_estimate(
+    moments: Moments, gain: float, noise_factor: Array, blocks: BlockSums | None
+) -> MomentEstimate:
+    """Return the estimate from shots with the mean `gain` mu and the covariance V + K K^T.
+
+    `blocks` are sums over the same shots, in the same units. Without them the shots are taken as
+    Gaussian and independent, which only a simulator can vouch for.
+    """
+    source: Source = GaussianShots(moments.count, gain, len(moments.mean))
+    notes: tuple[str, ...] = ()
+    if blocks is not None:
+        shifts, degrees, notes = block_influence(
+            blocks, np.linalg.solve(moments.factor, blocks.frame)
+        )
+        source = Influence(DenseShifts(shifts.means / gain, shifts.covs), degrees, by_block=True)
+    estimate = MomentEstimate.less_noise(
+        moments.mean / gain, moments.factor, noise_factor, [source]
+    )
+    return replace(estimate, notes=notes)
+
+
+def block_influence(blocks: BlockSums, matrix: Array) -> tuple[DenseShifts, float, tuple[str, ...]]:
+    """Return each block's influence on the mean and covariance of `matrix` @ z.
+
+    That is its sum of (z - m) and of (z - m)(z - m)^T - S, over N, with m and S the moments of all
+    shots. Also return the degrees of freedom, and any notes on the blocks.
+    """
+    shots, shares = blocks.count, blocks.counts / blocks.count
+    mean = blocks.firsts.sum(axis=0) / shots
+    firsts = blocks.firsts - blocks.counts[:, None] * mean
+    cross = firsts[:, :, None] * mean
+    seconds = blocks.seconds - shares[:, None, None] * blocks.seconds.sum(axis=0)
+    seconds -= cross + cross.transpose(0, 2, 1)
+    # Each column's own mean and variance show a correlation in time, at a cost linear in d.
+    watched = np.hstack([firsts, np.einsum("bdd->bd", seconds) / math.sqrt(2)])
+    blocking = choose_blocks(watched, shares, _FEWEST_BLOCKS, seconds[0].size // 2 + 1)
+    share = min(float(np.sum(blocking.merged(shares) ** 2)), 1 - 1e-9)
+    scale = math.sqrt(blocking.inflation / (1 - share)) / shots
+    shifts = DenseShifts(
+        scale * blocking.merged(firsts) @ matrix.T,
+        scale * matrix @ blocking.merged(seconds) @ matrix.T,
+    )
+    return shifts, 1 / (share * math.sqrt(blocking.inflation)) - 1, blocking.notes
