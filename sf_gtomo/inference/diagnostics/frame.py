@@ -9,7 +9,10 @@ from sf_gtomo.measurement.moments import Moments
 
 
 def whitening_frame(moments: Moments) -> Array:
-    """Return an invertible lower triangular root of the covariance, or else of its diagonal."""
+    """Return an invertible lower triangular root of the covariance, or else of its diagonal.
+
+    It is the L of w = L^-1 (y - ybar), shape (d, d).
+    """
     root = square_factor(moments.factor)
     deviations = np.linalg.norm(root, axis=1)
     if moments.count > len(root) + 1 and not dependent_columns(moments).any():
@@ -18,6 +21,9 @@ def whitening_frame(moments: Moments) -> Array:
 
 
 def dependent_columns(moments: Moments) -> Array:
-    """Mark the columns that the earlier ones predict to within rounding."""
+    """Mark the columns that the earlier ones predict to within rounding, shape (d,).
+
+    With the covariance L L^T, column k keeps the deviation |L_kk| once the earlier ones are known.
+    """
     root = square_factor(moments.factor)
     return np.abs(np.diagonal(root)) <= 1e3 * EPS * np.linalg.norm(root, axis=1)

@@ -1,4 +1,10 @@
-"""Streaming diagnostics for shots of one joint measurement, such as heterodyne."""
+"""Streaming diagnostics for shots of one joint measurement, such as heterodyne.
+
+The tests use w_i = L^-1 (y_i - ybar), shape (d,), where ybar and L L^T are the mean and covariance
+of the first block. If the shots are independent and Gaussian, as docs/proof.md assumes, so is every
+linear function of the w_i. Shape is tested along five directions in each mode's plane, correlation
+along each axis, and drift on the moments of stretches. The tests share one false-alarm level.
+"""
 
 from __future__ import annotations
 

@@ -18,12 +18,12 @@ from sf_gtomo.inference.finding import Finding
 
 _STRETCHES = 64
 _MIN_ROWS = 16
-_CHANGES = (
-    "the mean differs from the rest's by {:.3g} standard deviations",
-    *2 * ["the displacement differs from the rest's by {:.3g} standard deviations"],
-    "the variance differs from the rest's by {:.1%}",
-    *2 * ["the squeezing or its angle changes the variance by {:.1%}"],
-)
+_OFFSET = "the mean differs from the rest's by {:.3g} standard deviations"
+_DISPLACEMENT = "the displacement differs from the rest's by {:.3g} standard deviations"
+_GAIN = "the variance differs from the rest's by {:.1%}"
+_SQUEEZING = "the squeezing or its angle changes the variance by {:.1%}"
+# One for each pattern: displacement and squeezing each have a cosine and a sine.
+_CHANGES = (_OFFSET, _DISPLACEMENT, _DISPLACEMENT, _GAIN, _SQUEEZING, _SQUEEZING)
 
 
 def scan_drift_findings(
