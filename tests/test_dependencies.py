@@ -31,6 +31,7 @@ def test_every_imported_package_is_declared():
     declared, providers = set(map(canonical, requirements)), packages_distributions()
     third_party = set(imported_packages()) - sys.stdlib_module_names - {"sf_gtomo"}
     assert {"numpy", "xcc"} <= third_party
+    third_party.add("xir")  # Its grammar is read as a resource, with no import statement.
     undeclared = {
         package
         for package in third_party

@@ -221,6 +221,26 @@ def test_a_scan_that_resolves_the_state_gets_the_asymptotic_certificate(state, p
     assert gt.fit(samples, 1, phases, ignore_diagnostics=True).guarantee == "asymptotic"
 
 
+def test_a_scan_that_steps_over_20_db_never_gets_the_asymptotic_certificate():
+    rng, state, phases = np.random.default_rng(0), squeezed(20, np.pi / 24), stepped(12, 5000)
+    for _ in range(30):
+        result = gt.fit(homodyne(state, phases, rng), 1, phases, ignore_diagnostics=True)
+        assert result.guarantee == "finite-sample"
+        assert result.intervals.squeezing_db.lower <= 20 <= result.intervals.squeezing_db.upper
+
+
+def test_the_pilot_and_not_the_final_estimate_decides_what_is_resolved():
+    rng, phases = np.random.default_rng(0), stepped(12, 5000)
+    resolved, narrow = (homodyne(squeezed(db, np.pi / 24), phases, rng) for db in (13, 18))
+    options = {"guarantee": "asymptotic", "ignore_diagnostics": True}
+    assert gt.fit(resolved, 1, phases, **options).guarantee == "asymptotic"
+    # The pilot is the start of each phase, and too short to move the final estimate much.
+    in_pilot = np.arange(len(phases))[:, None] % 5000 < 280
+    result = gt.fit(np.where(in_pilot, narrow, resolved), 1, phases, **options)
+    assert result.state.antisqueezing_db < 14
+    assert result.guarantee == "finite-sample"
+
+
 def test_a_search_that_did_not_converge_says_so_and_gets_the_proved_bound(monkeypatch):
     state, phases = squeezed(10), stepped(20, 500)
     samples = homodyne(state, phases, np.random.default_rng(0))
