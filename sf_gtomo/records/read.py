@@ -40,7 +40,7 @@ def read_record(
         options: What the files leave open.
 
     Raises:
-        ValueError: A file is damaged, too large or ambiguous. The message names the flag that
+        ValueError: A file is damaged, too large or ambiguous. The message names the option that
             settles it. Faults deep in a file are raised by the record's `chunks()`.
     """
     check_measurement(measurement)
@@ -71,7 +71,7 @@ def read_record(
 def _with_fixed_phases(
     tables: list[Table], layouts: list[Layout], options: ReadOptions
 ) -> list[Layout]:
-    """Give the tables that hold no phases theirs: from the flag, their names or their remarks."""
+    """Give the tables that hold no phases theirs: from the option, their names or their remarks."""
     bare = [i for i, layout in enumerate(layouts) if not layout.phases and not layout.angles]
     widths = [len(layouts[i].values) for i in bare]
     layouts = list(layouts)
@@ -80,7 +80,7 @@ def _with_fixed_phases(
         return [replace(layout, angles=given, stacked=True) for layout in layouts]
     if given and len(given) != sum(widths):
         raise ValueError(
-            f"--phases must give one phase for each column of each file, {sum(widths)} in all; "
+            f"`phases` must give one phase for each column of each file, {sum(widths)} in all; "
             f"got {len(given)}."
         )
     if not given and bare:
@@ -96,8 +96,8 @@ def _stated_angles(tables: list[Table], layouts: list[Layout]) -> list[Angle]:
         if len(layout.values) > 1:
             raise ValueError(
                 f"{table.name} has {table.call(layout.values)}, and none is named as a phase or "
-                "looks like one. Name them with --phase-columns and --columns, give each "
-                "column's fixed phase with --phases, or pass --measurement heterodyne."
+                "looks like one. Name them with `phase_columns` and `columns`, give each "
+                "column's fixed phase with `phases`, or pass `measurement='heterodyne'`."
             )
     remarked = [next(filter(None, map(angle_in_remark, t.remarks)), None) for t in tables]
     if all(remarked):
@@ -113,7 +113,7 @@ def _stated_angles(tables: list[Table], layouts: list[Layout]) -> list[Angle]:
     unused = [column for column in first.numeric if column not in layouts[0].values]
     raise ValueError(
         f"{first.name} holds one column of quadratures and no phases. Put each file's phase in "
-        "its name, as in quad_30deg.npy, or give them with --phases, or add a file named phases."
+        "its name, as in quad_30deg.npy, or give them with `phases`, or add a file named phases."
         + f" Its {first.call(unused)} is not taken as a phase. {CONVERT_TO_PHASES}"
         * bool(unused)
     )

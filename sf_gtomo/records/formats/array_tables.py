@@ -58,7 +58,7 @@ def choose_arrays(
             return values if measurement == "calibration" and len(values) == 1 else phases + values
     if measurement == "homodyne" and len(chosen) == 2 and chosen[0].shape == chosen[1].shape:
         return chosen
-    raise _which_array(path, usable, "--key NAME (or NAME,NAME)")
+    raise _which_array(path, usable, "`keys` (one name or several)")
 
 
 def array_tables(path: Path, chosen: list[StoredArray], measurement: str) -> list[Table]:

@@ -57,13 +57,13 @@ def sniff(name: str, lines: list[str], options: ReadOptions) -> Dialect:
         found = f"it has {sample[0][:60]!r}" if sample else "no line has data"
         raise ValueError(
             f"{name} holds no table of numbers near its start: {found}. "
-            "If it has one, see --delimiter, --skip-rows and --encoding."
+            "If it has one, see `delimiter`, `skip_rows` and `encoding`."
         )
     if delimiter == "," and options.decimal != "." and _splits_numbers(rows):
         if options.delimiter or max(map(len, rows)) > 2:
             raise ValueError(
                 f"{name} seems to use commas both between columns and as decimal marks, as in "
-                f"{','.join(rows[-1])[:60]!r}. Save it with semicolons, or pass --decimal . if "
+                f"{','.join(rows[-1])[:60]!r}. Save it with semicolons, or pass `decimal='.'` if "
                 "these are whole numbers."
             )
         delimiter = ";"
@@ -173,6 +173,6 @@ def _decimal_mark(name: str, rows: list[list[str]], kinds: str, delimiter: str) 
     if doubtful and ("," in doubtful or delimiter == ";" or (hundreds and delimiter != ",")):
         raise ValueError(
             f"In {name}, the mark in {doubtful!r} may be a decimal mark or may group thousands. "
-            "Give the decimal mark with --decimal."
+            "Give the decimal mark with `decimal`."
         )
     return "."

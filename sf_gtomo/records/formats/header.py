@@ -139,7 +139,7 @@ def _first_data_line(name: str, lines: list[str], skip: int, delimiter: str, kin
             return index
     raise ValueError(
         f"{name} holds no rows of {len(kinds)} cells with numbers in the same columns. If it has "
-        "a table, see --delimiter and --skip-rows."
+        "a table, see `delimiter` and `skip_rows`."
     )
 
 
@@ -238,7 +238,7 @@ def _check_stray_line(name: str, index: int, line: str, delimiter: str, kinds: s
     if len(cells) > 1 and sum(map(bool, named)) == len(cells) and ":" not in line:
         raise ValueError(
             f"Line {index + 1} of {name} names {len(cells)} columns, but the rows below have "
-            f"{len(kinds)}. Mend the file, or pass over that line with --skip-rows {index + 1}."
+            f"{len(kinds)}. Mend the file, or pass over that line with `skip_rows={index + 1}`."
         )
     full = 0 <= len(cells) - len(kinds) <= 1 and _is_numeral(cells[-1])
     if (full and not re.search("[:=]", cells[0])) or (cells and is_number(cells[0])):

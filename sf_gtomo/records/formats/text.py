@@ -244,9 +244,9 @@ class _Parser:
         dialect = self.dialect
         grouped = EITHER_MARK.fullmatch(cell) and dialect.decimal not in cell
         if grouped and not dialect.decimal_given:
-            why = "its mark may be a decimal mark or group thousands; settle that with --decimal"
+            why = "its mark may be a decimal mark or group thousands; settle that with `decimal`"
         elif number is None and is_number(cell):
-            why = f"the decimal mark is {dialect.decimal!r} elsewhere; see --decimal"
+            why = f"the decimal mark is {dialect.decimal!r} elsewhere; see `decimal`"
         elif number is None or (isinstance(number, complex) and dialect.kinds[column] != "c"):
             why = "a real number was expected; write NaN for a missing value"
         else:

@@ -60,7 +60,7 @@ def _recoded(path: Path, encoding: str | None) -> Iterator[bytes]:
             yield decoder.decode(b"", final=True).encode()
     except UnicodeError as error:
         raise ValueError(
-            f"{path} is not valid {encoding} text ({error}). Name its encoding with --encoding."
+            f"{path} is not valid {encoding} text ({error}). Name its encoding with `encoding`."
         ) from None
 
 

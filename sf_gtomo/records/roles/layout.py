@@ -11,7 +11,7 @@ from sf_gtomo.records.roles.named_angles import Angle, angles_in
 from sf_gtomo.records.roles.phases import fills_a_scan, is_smooth, is_swept
 from sf_gtomo.records.table import Table
 
-_NAME_THEM = "Name them with --phase-columns and --columns, by name or by number from 1."
+_NAME_THEM = "Name them with `phase_columns` and `columns`, by name or by number from 1."
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class _Columns:
         self.given, self.given_phases = self._given(measurement)
         if len(set(self.given)) < len(self.given) or set(self.given) & set(self.given_phases):
             raise ValueError(
-                f"--columns must name each column of {table.name} once, and no phase column; "
+                f"`columns` must name each column of {table.name} once, and no phase column; "
                 f"got {table.call(self.given)}."
             )
         if not self.given:
@@ -92,7 +92,7 @@ class _Columns:
         try:
             return find_columns(table, options.columns), find_columns(table, options.phase_columns)
         except ValueError:
-            # The flags describe the signal's file, and a calibration file may be plainer.
+            # The options describe the signal's file, and a calibration file may be plainer.
             if measurement == "calibration":
                 return [], []
             raise
@@ -115,7 +115,7 @@ class _Columns:
                 raise ValueError(
                     f"{self.table.name} has {self.table.call([column])}, so its rows may belong "
                     "to different modes or traces. Give each mode its own column; or, if all "
-                    "rows belong together, name the quadrature columns with --columns."
+                    "rows belong together, name the quadrature columns with `columns`."
                 )
 
     def heterodyne(self) -> Layout:
@@ -131,7 +131,7 @@ class _Columns:
             in_file = [c for c in columns if c in paired]
             if ordering and len(paired) > 2 and _to_xxpp(in_file, ordering) != paired:
                 raise ValueError(
-                    f"--ordering {ordering} contradicts the names of {table.call(in_file)} in "
+                    f"`ordering={ordering!r}` contradicts the names of {table.call(in_file)} in "
                     f"{table.name}. Leave it out to go by the names."
                 )
             return Layout(paired, quadrature_pairs=True)
@@ -141,7 +141,7 @@ class _Columns:
         if len(columns) % 2:
             raise ValueError(
                 f"A heterodyne record needs complex values or two real columns for each mode, "
-                f"but {table.name} has {table.call(columns)}. Choose with --columns."
+                f"but {table.name} has {table.call(columns)}. Choose with `columns`."
             )
         letters = [self.labels[c].letter for c in _to_xxpp(columns, self.options.expected_ordering)]
         if len(set(letters[: len(letters) // 2])) == 1:
@@ -149,8 +149,8 @@ class _Columns:
         if len(columns) > 2 and ordering is None:
             raise ValueError(
                 f"{table.name} has {table.call(columns)}, which may be x1 x2 .. p1 p2 .. or "
-                "x1 p1 x2 p2 ... Pass --ordering xxpp or --ordering xpxp, or choose some with "
-                "--columns."
+                "x1 p1 x2 p2 ... Pass `ordering='xxpp'` or `ordering='xpxp'`, or choose some with "
+                "`columns`."
             )
         return Layout(_to_xxpp(columns, ordering), quadrature_pairs=True)
 
@@ -165,8 +165,8 @@ class _Columns:
         if settings := [c for c in columns if self.labels[c].is_phase] or settings:
             raise ValueError(
                 f"{self.table.name} has phases or other settings in {self.table.call(settings)}, "
-                "which a heterodyne record does not. Pass --measurement homodyne, or name the "
-                "quadrature columns with --columns."
+                "which a heterodyne record does not. Pass `measurement='homodyne'`, or name the "
+                "quadrature columns with `columns`."
             )
         return columns
 
@@ -176,12 +176,12 @@ class _Columns:
         if any(table.kinds[c] == "c" for c in [*layout.values, *layout.phases]):
             raise ValueError(
                 f"{table.name} holds complex values, which a homodyne record does not. Pass "
-                "--measurement heterodyne."
+                "`measurement='heterodyne'`."
             )
         if layout.phases and self.options.phases:
             raise ValueError(
-                f"--phases is for files with no phases, but {table.name} has them in "
-                f"{table.call(layout.phases)}. If those are not phases, pass --columns too."
+                f"`phases` is for files with no phases, but {table.name} has them in "
+                f"{table.call(layout.phases)}. If those are not phases, pass `columns` too."
             )
         return layout
 

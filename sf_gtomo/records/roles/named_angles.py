@@ -127,13 +127,13 @@ def _settle_signs(names: Sequence[str], found: list[_Found]) -> list[Angle]:
         elif is_joined and match.before not in plain_stems:
             raise ValueError(
                 f"The '-' in {name!r} may be a minus sign or a hyphen. Give the phases with "
-                "--phases, in the order of the files or columns."
+                "`phases`, in the order of the files or columns."
             )
         split_number = re.search(r"(?<![a-z\d])\d{1,3}_$", match.before) and not match.sign
         if split_number and any(not other.before.startswith(match.before) for other in found):
             raise ValueError(
                 f"The '_' in {name!r} may be a decimal mark or a separator. Give the phases "
-                "with --phases, in the order of the files or columns."
+                "with `phases`, in the order of the files or columns."
             )
         angles.append(
             Angle(-match.angle.value if negative else match.angle.value, match.angle.unit)

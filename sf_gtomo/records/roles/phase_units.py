@@ -70,7 +70,7 @@ def settle_units(sources: Sequence[PhaseSource], given: str | None) -> list[Phas
         if source.other_unit and not given:
             raise ValueError(
                 f"The values in {source.place} are in {source.other_unit}, which is no angle. "
-                f"{CONVERT_TO_PHASES} If they are phases already, pass --phase-unit."
+                f"{CONVERT_TO_PHASES} If they are phases already, pass `phase_unit`."
             )
     readings = {}
     for unit in {given or source.stated for source in sources}:
@@ -108,18 +108,18 @@ def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
         raise ValueError(
             f"The phases seem to be in different units: degrees in {places['deg']}, radians in "
             f"{places['rad']}. State each unit in its header, as in 'phase (deg)'; or, if they "
-            "are all the same, pass --phase-unit."
+            "are all the same, pass `phase_unit`."
         )
     if unit is None:
         place = group[0].place + " and elsewhere" * (len({s.place for s in group}) > 1)
         raise ValueError(
             f"The phases in {place} run from {real[0]:g} to {real[-1]:g}, which does not tell "
-            "degrees from radians. Pass --phase-unit deg or --phase-unit rad (or pi, or turn)."
+            "degrees from radians. Pass `phase_unit='deg'` or `phase_unit='rad'` (or pi, or turn)."
         )
     if not any(source.named for source in group) and not guess_unit(real, strict=True):
         raise ValueError(
             f"The values in {group[0].place} run from {real[0]:g} to {real[-1]:g}, which may be "
-            "radians, but also seconds or volts. If they are phases, pass --phase-unit rad. "
+            "radians, but also seconds or volts. If they are phases, pass `phase_unit='rad'`. "
             + CONVERT_TO_PHASES
         )
     return unit

@@ -71,7 +71,7 @@ def test_one_array_per_phase(save):
 
 def test_which_array_is_asked(save):
     path = save(alice=Z[:, 0], bob=Z[:, 1])
-    with pytest.raises(ValueError, match=r"alice.*bob.*--key"):
+    with pytest.raises(ValueError, match=r"alice.*bob.*`keys`"):
         read(path, "heterodyne")
     with pytest.raises(ValueError, match="'eve' must name"):
         read(path, "heterodyne", keys="eve")

@@ -107,14 +107,14 @@ def test_a_broken_first_row_is_reported_and_not_taken_for_a_header(tmp_path):
         (with_line(CLEAN, 99, "15,0.3V"), "Line 100, column 2 .* '0.3V'"),
         (with_line(CLEAN, 99, "15,0.3,0.4"), "Line 100 .* 3 cells"),
         (with_line(CLEAN, 99, "x,phase"), "Line 100 .* middle"),
-        (with_line(GERMAN, 99, "15;0.25"), "Line 100.*--decimal"),
+        (with_line(GERMAN, 99, "15;0.25"), "Line 100.*`decimal`"),
         (with_line(GERMAN, 99, "15;1.250"), "Line 100.*thousands"),
         (GERMAN.replace(";", ","), "commas both"),
         ("phase,x,t\n" + BARE, "names 3 columns"),
         ("", "no table"),
         ("phase,x\n", "no table"),
         (bytes(range(256)) * 9, "binary"),
-        (CLEAN.encode("utf-16")[:-1], "--encoding"),
+        (CLEAN.encode("utf-16")[:-1], "`encoding`"),
         (gzip.compress(CLEAN.encode())[:-30], "damaged"),
         (gzip.compress(b"0,0\n" * 10**7), "limit"),
         (("1.5," * 5000 + "1\n") * 40, "limit"),
@@ -137,7 +137,7 @@ def test_a_fault_far_into_a_file_names_its_line(tmp_path, monkeypatch):
 def test_thousands_marks_are_asked_about(tmp_path, group, decimal):
     counts = np.round(NOISE[:, :2] * 3000)
     path = write(tmp_path, text([counts], "I;Q", ";", "{:,.0f}").replace(",", group))
-    with pytest.raises(ValueError, match="--decimal"):
+    with pytest.raises(ValueError, match="`decimal`"):
         read(path, "heterodyne")
     check(path, "heterodyne", [counts], decimal=decimal)
 

@@ -35,7 +35,7 @@ def test_heterodyne_columns_come_out_in_xxpp_order(tmp_path, header, order):
 
 def test_the_order_of_unnamed_modes_is_asked_for(tmp_path):
     path = write(tmp_path, text([NOISE]))
-    with pytest.raises(ValueError, match="--ordering"):
+    with pytest.raises(ValueError, match="`ordering`"):
         read(path, "heterodyne")
     check(path, "heterodyne", [NOISE], ordering="xxpp")
     check(path, "heterodyne", [NOISE[:, [0, 2, 1, 3]]], ordering="xpxp")
@@ -64,7 +64,7 @@ def test_homodyne_modes_keep_their_own_phases(tmp_path, columns, header):
 
 def test_a_shared_phase_column_must_be_confirmed(tmp_path):
     path = write(tmp_path, text([DEGREES, X, P], "phase,x1 (V),x2 (V)"))
-    with pytest.raises(ValueError, match="--columns"):
+    with pytest.raises(ValueError, match="`columns`"):
         read(path, "homodyne")
     check(path, "homodyne", [X, P], [RADIANS, RADIANS], columns=["X1", "x2"])
     check(path, "homodyne", [P], [RADIANS], columns="x2")
@@ -148,19 +148,19 @@ def test_signal_and_vacuum_in_one_file_are_never_confused(tmp_path):
 @pytest.mark.parametrize(
     ("columns", "header", "measurement", "options", "message"),
     [
-        ([DEGREES, X], None, "heterodyne", {}, "--measurement homodyne"),
-        ([X, P], "amplitude,phase", "heterodyne", {}, "--measurement homodyne"),
-        ([X, P], "0°,90°", "heterodyne", {}, "--measurement homodyne"),
+        ([DEGREES, X], None, "heterodyne", {}, "`measurement='homodyne'`"),
+        ([X, P], "amplitude,phase", "heterodyne", {}, "`measurement='homodyne'`"),
+        ([X, P], "0°,90°", "heterodyne", {}, "`measurement='homodyne'`"),
         ([X, P], "signal,vacuum", "heterodyne", {}, "two real columns"),
         ([NOISE], "x1,p1,x2,p2", "heterodyne", {"ordering": "xxpp"}, "contradicts"),
         ([X, P], None, "heterodyne", {"columns": [1, 1]}, "once"),
         ([X, P], "x,p", "heterodyne", {"columns": ["x", "y"]}, "'y' must name"),
-        ([X, P], None, "homodyne", {}, "--phase-columns"),
-        ([X, P], "x1,x2", "homodyne", {"phase_unit": "deg"}, "--phase-columns"),
-        ([X, P], "x1 0deg,x2 90deg", "homodyne", {}, "--phase-columns"),
+        ([X, P], None, "homodyne", {}, "`phase_columns`"),
+        ([X, P], "x1,x2", "homodyne", {"phase_unit": "deg"}, "`phase_columns`"),
+        ([X, P], "x1 0deg,x2 90deg", "homodyne", {}, "`phase_columns`"),
         ([X, DEGREES], "phase,x", "homodyne", {}, "looks like it"),
         ([COUNTER % 2, DEGREES, X], "mode,phase,x", "homodyne", {}, "different modes"),
-        ([DEGREES, X], "phase,x", "homodyne", {"phases": [0]}, "--phases is for"),
+        ([DEGREES, X], "phase,x", "homodyne", {"phases": [0]}, "`phases` is for"),
         ([X], None, "homodyne", {}, "no phases"),
     ],
 )

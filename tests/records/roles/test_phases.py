@@ -29,7 +29,7 @@ def test_the_unit_of_an_ordinary_scan_is_plain(tmp_path, phases, scale):
 )
 def test_any_other_range_asks_for_the_unit(tmp_path, phases):
     path = write(tmp_path, text([phases, X], "phase,x"))
-    with pytest.raises(ValueError, match="--phase-unit"):
+    with pytest.raises(ValueError, match="`phase_unit`"):
         read(path, "homodyne")
     check(path, "homodyne", [X], [phases * np.pi], phase_unit="pi")
 
@@ -104,7 +104,7 @@ def test_phases_in_file_names(tmp_path, names, degrees):
 )
 def test_doubtful_file_names_ask_for_the_phases(tmp_path, names):
     paths = save_each(tmp_path, names)
-    with pytest.raises(ValueError, match="--phases"):
+    with pytest.raises(ValueError, match="`phases`"):
         read(paths, "homodyne", phase_unit="deg")
     phases = np.repeat([0, np.pi / 2], [100, 101])
     check(paths, "homodyne", [np.r_[X[:100], X[:101]]], [phases], phases=[0, 90])
