@@ -44,7 +44,12 @@ def add_record_arguments(parser: argparse.ArgumentParser) -> None:
         type=_names,
         default=(),
         metavar="A,B",
-        help="the arrays to take from an .npz, .mat or HDF5 file (FILE:A does so for one file)",
+        help="the arrays or sheets to take from a file that has several (FILE:A does so for one)",
+    )
+    group.add_argument(
+        "--channels",
+        action="store_true",
+        help="each file holds one channel, so read the files side by side",
     )
     group.add_argument("--delimiter", help="comma, semicolon, tab, blanks or any one character")
     group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="'.' or ','")
@@ -63,6 +68,7 @@ def read_options_from(args: argparse.Namespace) -> ReadOptions:
         phase_unit=args.phase_unit,
         ordering=args.ordering,
         keys=args.keys,
+        channels=args.channels,
         delimiter=args.delimiter,
         decimal=args.decimal,
         encoding=args.encoding,

@@ -32,7 +32,8 @@ def in_package_convention(means: Any, cov: Any, hbar: Any, ordering: Any) -> tup
     matrix = check_square("cov", cov)
     size = len(matrix)
     mean = np.zeros(size) if means is None else check_array("means", means, shape=(size,))
-    if check_number("hbar", hbar) <= 0:
+    hbar = check_number("hbar", _number_in_text(hbar))
+    if hbar <= 0:
         raise ValueError(f"hbar must be positive, got {hbar!r}")
     asymmetry = np.abs(matrix - matrix.T)
     if asymmetry.max() > 1e-10 * np.abs(matrix).max():
@@ -41,10 +42,20 @@ def in_package_convention(means: Any, cov: Any, hbar: Any, ordering: Any) -> tup
             f"cov must be symmetric, got cov[{i}, {j}] = {matrix[i, j]:.12g} and "
             f"cov[{j}, {i}] = {matrix[j, i]:.12g}"
         )
+    if isinstance(ordering, str):
+        ordering = ordering.strip().lower()
     if check_choice("ordering", ordering, ("xxpp", "xpxp")) == "xpxp":
         order = np.r_[0:size:2, 1:size:2]
         mean, matrix = mean[order], matrix[np.ix_(order, order)]
     return mean * math.sqrt(2 / hbar), (matrix + matrix.T) / hbar
+
+
+def _number_in_text(value: Any) -> Any:
+    """Return the number that a string such as "2" spells, as some programs write JSON."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value
 
 
 def dense_factor(cov: Array) -> tuple[Array, float, float]:

@@ -30,7 +30,8 @@ class ReadOptions:
         phase_unit: "rad", "deg", "pi" (multiples of pi), "turn" or "mrad".
         ordering: "xxpp" or "xpxp", the order of real heterodyne columns.
         expected_ordering: The order that was agreed, for columns whose names do not tell.
-        keys: The arrays to take from an .npz, .mat or HDF5 file.
+        keys: The arrays to take from an .npz, .mat, HDF5 or NetCDF file, or a workbook's sheets.
+        channels: Each file holds one channel, so the files are read side by side.
         delimiter: One character, or "comma", "semicolon", "tab" or "blanks".
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, by any name that Python knows.
@@ -47,6 +48,7 @@ class ReadOptions:
     ordering: str | None = None
     expected_ordering: str | None = None
     keys: Sequence[str] = ()
+    channels: bool = False
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -67,6 +69,8 @@ class ReadOptions:
                 raise ValueError(f"{name} must be one of {allowed}, got {getattr(self, name)!r}.")
         if not all(isinstance(x, numbers.Real) and math.isfinite(x) for x in self.phases):
             raise ValueError(f"phases must be finite numbers, got {self.phases}.")
+        if not isinstance(self.channels, bool):
+            raise ValueError(f"channels must be True or False, got {self.channels!r}.")
         if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
             raise ValueError(f"skip_rows must be 0 or more, got {self.skip_rows!r}.")
         if self.delimiter is not None:

@@ -2,70 +2,18 @@
 
 import copy
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.records.limits import MAX_MODES, chunk_rows
-from sf_gtomo.records.roles.phases import OVERFLOW, guess_unit, outline, split_placeholders
-from sf_gtomo.records.units import Unit, conversion, listed
+from sf_gtomo.records.in_memory import part_from_arrays
+from sf_gtomo.records.limits import MAX_MODES
+from sf_gtomo.records.part import Chunk, Part, usable_rows
+from sf_gtomo.records.units import Unit, listed
 
 MEASUREMENTS = ("homodyne", "heterodyne", "calibration")
 _LISTED_PARTS = 12
-
-
-@dataclass(frozen=True)
-class Chunk:
-    """Consecutive shots, in the record's own units.
-
-    Attributes:
-        values: Shape (rows, columns): a column a mode for homodyne, xxpp for heterodyne.
-        phases: Radians of the same shape for homodyne, otherwise None.
-    """
-
-    values: Array
-    phases: Array | None = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class Part:
-    """One file or array of a record, before unusable rows are taken out.
-
-    `warnings` may grow while `chunks` is read. `units` has the stated unit of each column, and
-    `converted_from` those that the file states, if they are others.
-    """
-
-    name: str
-    columns: int
-    chunks: Callable[[], Iterator[Chunk]]
-    understood: str
-    placeholders: dict[float, str] = field(default_factory=dict)  # radians -> as written
-    warnings: Sequence[str] = ()
-    units: tuple[Unit | None, ...] = ()
-    converted_from: tuple[Unit | None, ...] = ()
-
-    def in_units(self, wanted: Sequence[Unit | None], owner: str) -> "Part":
-        """The part with each column that states a unit converted to the one that `owner` has."""
-        pairs = list(zip(self.units, wanted, strict=False))
-        factors = np.array([conversion(self.name, unit, owner, goal) for unit, goal in pairs])
-        if np.all(factors == 1):
-            return self
-
-        def chunks() -> Iterator[Chunk]:
-            for chunk in self.chunks():
-                yield Chunk(rescaled(chunk.values, factors), chunk.phases)
-
-        units = tuple(unit and (goal or unit) for unit, goal in pairs)
-        return replace(
-            self,
-            chunks=chunks,
-            understood=f"{self.understood}; converted from {listed(self.units)} to {listed(units)}",
-            units=units,
-            converted_from=self.converted_from or self.units,
-        )
 
 
 class Record:
@@ -156,7 +104,7 @@ class Record:
         left_out: list[Counter[str]] = [Counter() for _ in self._parts]
         for index, part in enumerate(self._parts):
             for raw in part.chunks():
-                chunk = _usable_rows(raw, part.placeholders, left_out[index])
+                chunk = usable_rows(raw, part.placeholders, left_out[index])
                 if len(chunk.values):
                     used[index] += len(chunk.values)
                     yield chunk
@@ -204,18 +152,6 @@ def check_measurement(measurement: str) -> None:
         raise ValueError(f"measurement must be one of {MEASUREMENTS}, got {measurement!r}.")
 
 
-def rescaled(values: Array, factors: Array) -> Array:
-    """Each column times its factor, except for an instrument's overflow marks."""
-    return values * np.where(np.abs(values) < OVERFLOW, factors, 1)
-
-
-def real_columns(block: np.ndarray) -> Array:
-    """A (rows, n) block as float64, or a complex one as (rows, 2n) in xxpp order."""
-    if np.iscomplexobj(block):
-        block = np.hstack([block.real, block.imag])
-    return np.asarray(block, dtype=np.float64)
-
-
 def record_from_arrays(
     samples: ArrayLike, phases: ArrayLike | None = None, *, measurement: str
 ) -> Record:
@@ -235,94 +171,4 @@ def record_from_arrays(
     ('samples: left out 1 row with a missing, NaN or infinite value.',)
     """
     check_measurement(measurement)
-    values = _numbers("samples", samples)
-    shape = values.shape
-    if values.ndim not in (1, 2) or values.size == 0:
-        raise ValueError(f"samples must have shape (shots,) or (shots, columns), got {shape}.")
-    values = values.reshape(len(values), -1)
-    columns = values.shape[1] * (2 if np.iscomplexobj(values) else 1)
-    if measurement == "heterodyne" and columns % 2:
-        raise ValueError(
-            "Heterodyne samples must be complex (shots, n) or real (shots, 2n), got real "
-            f"{shape}. Homodyne samples need their phases."
-        )
-    if measurement == "heterodyne" and phases is not None:
-        raise ValueError("phases belong to homodyne samples, but the measurement is heterodyne.")
-    angles, placeholders, warnings = None, {}, []
-    if measurement == "homodyne":
-        angles = _homodyne_phases(phases, values, shape)
-        distinct = outline(angles)
-        placeholders = {value: f"{value:g}" for value in split_placeholders(distinct, "rad")[1]}
-        if guess_unit(split_placeholders(distinct, None)[0]) == "deg":
-            warnings.append("phases are taken as radians, but they look like degrees.")
-
-    def chunks() -> Iterator[Chunk]:
-        step = chunk_rows(columns)
-        for start in range(0, len(values), step):
-            rows = slice(start, start + step)
-            yield Chunk(real_columns(values[rows]), None if angles is None else angles[rows])
-
-    kind = "complex" if np.iscomplexobj(values) else "real"
-    part = Part(
-        name="samples",
-        columns=columns,
-        chunks=chunks,
-        understood=f"{kind} array {shape}" + ("" if angles is None else "; phases in radians"),
-        placeholders=placeholders,
-        warnings=warnings,
-    )
-    return Record([part], measurement=measurement)
-
-
-def _numbers(name: str, given: ArrayLike) -> np.ndarray:
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        raise ValueError(
-            f"{name} must be a rectangular array, got rows of unequal length."
-        ) from None
-    if array.dtype.kind not in "iufc":
-        raise ValueError(f"{name} must be an array of numbers, got dtype {array.dtype}.")
-    if np.ma.is_masked(given):
-        return np.where(np.ma.asarray(given).mask, np.nan, array)
-    return array
-
-
-def _homodyne_phases(phases: ArrayLike | None, values: np.ndarray, shape: tuple[int, ...]) -> Array:
-    if phases is None:
-        raise ValueError("Homodyne samples need phases, in radians; got None.")
-    angles = _numbers("phases", phases)
-    if np.iscomplexobj(values) or np.iscomplexobj(angles):
-        raise ValueError("Homodyne samples and phases must be real, got complex numbers.")
-    if angles.shape == (len(values),) and values.shape[1] == 1:
-        angles = angles[:, None]
-    if angles.shape not in ((), values.shape, (len(values), 1)):
-        raise ValueError(
-            f"phases must have the shape of samples, {shape}, or ({len(values)}, 1) if all modes "
-            f"share them; got {angles.shape}. Give one row for each shot and one column a mode. "
-            "For one mode with a row of shots for each phase, pass samples.ravel() and "
-            "np.repeat(phases, samples.shape[1])."
-        )
-    return np.broadcast_to(real_columns(angles), values.shape)
-
-
-def _usable_rows(chunk: Chunk, placeholders: dict[float, str], left_out: Counter[str]) -> Chunk:
-    arrays = [chunk.values] if chunk.phases is None else [chunk.values, chunk.phases]
-    # A NaN makes both comparisons false.
-    clean = all(a.size == 0 or (a.min() > -OVERFLOW and a.max() < OVERFLOW) for a in arrays)
-    if clean and not placeholders:
-        return chunk
-    numbers = np.hstack(arrays)
-    faults = {
-        "a missing, NaN or infinite value": ~np.isfinite(numbers),
-        "an instrument's overflow mark (9e37 or more)": np.abs(numbers) >= OVERFLOW,
-    }
-    for phase, written in placeholders.items():
-        faults[f"the placeholder phase {written}, far outside the rest"] = arrays[1] == phase
-    keep = np.ones(len(numbers), dtype=bool)
-    for why, cells in faults.items():
-        rows = cells.any(axis=1) & keep
-        if rows.any():
-            left_out[why] += int(rows.sum())
-            keep &= ~rows
-    return Chunk(*(array[keep] for array in arrays))
+    return Record([part_from_arrays(samples, phases, measurement)], measurement=measurement)

@@ -18,6 +18,7 @@ class Table:
     Attributes:
         name: What messages call it.
         stem: The file's or array's own name, which may state a phase.
+        key: The name of the array that its values come from, if that is one array.
         form: How it is stored, in words.
         labels: One for each column; "" where the file gives none.
         kinds: One letter for each column: "f" real, "c" complex, "t" text or empty.
@@ -31,6 +32,7 @@ class Table:
 
     name: str
     stem: str
+    key: str = ""
     form: str
     labels: tuple[str, ...]
     kinds: str

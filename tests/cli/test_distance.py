@@ -87,3 +87,11 @@ def test_units_order_and_encodings(encoding, write):
 def test_a_bad_file_is_named_with_its_fault(text, message, write):
     with pytest.raises(ValueError, match=f"bad.json: .*{message}"):
         read_state(write("bad.json", text))
+
+
+def test_a_state_file_may_spell_its_convention_loosely(write):
+    data = {"cov": [[1, 0, 0, 0], [0, 2, 0, 0], [0, 0, 3, 0], [0, 0, 0, 4]], "means": [0] * 4}
+    state = read_state(write("a.json", json.dumps(data | {"hbar": "1", "ordering": "XPXP"})))
+    assert state.cov.diagonal().tolist() == pytest.approx([2, 6, 4, 8])
+    with pytest.raises(ValueError, match="hbar"):
+        read_state(write("b.json", json.dumps(data | {"hbar": "two"})))

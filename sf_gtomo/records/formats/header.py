@@ -65,7 +65,7 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
             break
     if units:
         pairs = zip_longest(labels, units, fillvalue="")
-        labels = [_with_unit(text, unit) for text, unit in pairs]
+        labels = [with_unit(text, unit) for text, unit in pairs]
     if not _are_known(labels, kinds) and _is_numeric_header(rows):
         labels, start = rows[0], start + 1
     width = max(len(kinds), len(labels))
@@ -102,7 +102,8 @@ def _units_and_their_names(
     return [], []
 
 
-def _with_unit(name: str, unit: str) -> str:
+def with_unit(name: str, unit: str) -> str:
+    """A column's name with the cell from a row of units, as in "I (mV)"."""
     unit = unit[1:-1] if re.fullmatch(r"[(\[].*[)\]]", unit) else unit
     if unit.lower() in ("", "-", "unit", "units") or f"({unit})" in name:
         return name
@@ -146,6 +147,8 @@ def _first_data_line(name: str, lines: list[str], skip: int, delimiter: str, kin
 def _names(line: str, delimiter: str, kinds: str, numbered: bool) -> list[str]:
     """The column names in a line, or none if it is some other text."""
     comment = is_comment(line)
+    if corner := _names_from_corner(split_cells(line.lstrip("#% "), delimiter), kinds):
+        return corner
     if comment and not re.match(r"\s*#\s*[,;]", line):
         line = re.sub(r"^\s*[#%/!]+\s*", "", line)
     line = re.sub(r"^(columns?|fields|format)\s*[:=]\s*", "", line, flags=re.IGNORECASE)
@@ -171,6 +174,15 @@ def _names(line: str, delimiter: str, kinds: str, numbered: bool) -> list[str]:
         if angles or (names and not padded_title and not any(map(_is_numeral, names))):
             return cells
     return []
+
+
+def _names_from_corner(cells: list[str], kinds: str) -> list[str]:
+    r"""The names in a header of numbers whose first cell names both axes: "f (Hz) \ phi (deg)"."""
+    down, mark, across = cells[0].partition("\\") if cells else ("", "", "")
+    if not mark or not 1 < len(cells) == len(kinds) or not all(map(is_number, cells[1:])):
+        return []
+    name, *unit = re.findall(r"[^()\[\]]+", across.strip()) or [""]
+    return [down.strip(), *(" ".join([name.strip(), cell, *unit]).strip() for cell in cells[1:])]
 
 
 def _is_numeral(cell: str) -> bool:

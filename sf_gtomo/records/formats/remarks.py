@@ -14,7 +14,9 @@ _ALL_IN = re.compile(
     r"(?i)\b(?:values?|data|voltages?|signals?|samples|quadratures?|amplitudes?|channels|columns"
     r"|all)(?: are| is)?(?: given| measured| recorded)?(?: in | ?[(\[])(\w+)"
 )
-_INTERVAL = r"sampl\w*[ _]?(?:interval|period)|delta[ _]?[xt]|[xt][ _]?inc\w*|hresolution|dt"
+_INTERVAL = (
+    r"sampl\w*[ _]?(?:interval|period)|delta[ _]?[xt]|[xt][ _]?inc\w*|hresolution|tinterval|dt"
+)
 _RATE = r"sampl\w*[ _]?(?:rate|frequency)|fs"
 _TIMING = re.compile(
     rf"(?i)(?<![a-z])(?:(?P<interval>{_INTERVAL})|{_RATE})(?: ?[(\[](?P<before>[\w/]+)[)\]])?"

@@ -1,6 +1,5 @@
-"""Read a delimited text table: whole blocks by Polars, and line by line where it balks."""
+"""A delimited text file as a table."""
 
-import math
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import islice, zip_longest
@@ -9,64 +8,62 @@ from pathlib import Path
 import numpy as np
 
 from sf_gtomo.records.formats.cells import (
-    EITHER_MARK,
     data_cells,
     has_content,
     is_comment,
     is_number,
-    number_in,
-    split_cells,
 )
-from sf_gtomo.records.formats.dialect import Dialect, likeliest_delimiter, sniff
+from sf_gtomo.records.formats.dialect import likeliest_delimiter, sniff
+from sf_gtomo.records.formats.instruments import instrument_dialect, without_segment_headers
 from sf_gtomo.records.formats.remarks import rate_in_remarks, units_in_remarks
+from sf_gtomo.records.formats.rows import RowParser
+from sf_gtomo.records.formats.stored import File
 from sf_gtomo.records.formats.text_bytes import decode_lines, line_blocks
 from sf_gtomo.records.limits import MAX_LINE_BYTES
-from sf_gtomo.records.options import BLANKS, ReadOptions
-from sf_gtomo.records.roles.named_angles import angle_in_remark
+from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.table import HEAD_ROWS, Table
-from sf_gtomo.records.units import units_in_names
 
-_BY_LINE_BYTES = 2**14
 # A file of so few and so long lines has a line, not a column, for each quantity.
 _SIDEWAYS_LINES = 32
 _SIDEWAYS_CELLS = 100
-_SUMMARY = re.compile(r"(grand |sub)?(total|sum|mean|average|avg|std|stdev|variance)s?:?", re.I)
-# What Polars would take for a row if the first column is text.
-_NOT_A_ROW = re.compile(rf'\n[ "]*([#%/!]|{_SUMMARY.pattern})'.encode(), re.I)
-# Points become letters, so that Polars refuses them and does not take them as decimal marks.
-_COMMA_TO_POINT = bytes.maketrans(b",.", b".x")
 
 
-def text_table(path: Path, options: ReadOptions) -> Table:
+def text_table(path: File, options: ReadOptions) -> Table:
     """The table in a text file."""
-    name, turned = str(path), ""
+    stem = Path(path.name.removesuffix(".gz")).stem
+    return table_in_text(str(path), stem, lambda: line_blocks(path, options.encoding), options)
 
-    def source() -> Iterator[bytes]:
-        return line_blocks(path, options.encoding)
 
-    blocks_of: Callable[[], Iterator[bytes]] = source
+def table_in_text(
+    name: str, stem: str, source: Callable[[], Iterator[bytes]], options: ReadOptions
+) -> Table:
+    """The table in the blocks of whole lines that `source` gives anew at each call."""
+    blocks_of, turned = source, ""
     start = _first_lines(source(), options.skip_rows + HEAD_ROWS)
     lines = decode_lines(start)
     if upright := _turned_upright(lines[options.skip_rows :], len(start), options):
         options = ReadOptions(delimiter="\t", decimal=options.decimal)
         start, turned = _first_lines(iter([upright]), HEAD_ROWS), ", with lines read as columns"
         lines, blocks_of = decode_lines(start), lambda: iter([upright])
-    dialect = sniff(name, lines, options)
+    dialect = instrument_dialect(lines, options) or sniff(name, lines, options)
+    if b"LabVIEW Measurement" in start[:100] and not turned:
+        start = b"".join(without_segment_headers(name, iter([start])))
+        blocks_of = lambda: without_segment_headers(name, source())  # noqa: E731
     warnings = list(dialect.warnings)
 
     def blocks(chosen: Sequence[int]) -> Iterator[np.ndarray]:
-        parser = _Parser(name, dialect, chosen)
+        parser = RowParser(name, dialect, chosen)
         yield from parser.parse(blocks_of())
         warnings[len(dialect.warnings) :] = parser.warnings()
 
     numeric = [column for column, kind in enumerate(dialect.kinds) if kind != "t"]
-    parser = _Parser(name, dialect, numeric, strict=False)
+    parser = RowParser(name, dialect, numeric, strict=False)
     rows = np.concatenate(list(parser.parse(iter([start]))))
     head = np.full((len(rows), len(dialect.kinds)), np.nan, dtype=rows.dtype)
     head[:, numeric] = rows
     return Table(
         name=name,
-        stem=Path(path.name.removesuffix(".gz")).stem,
+        stem=stem,
         form=f"{dialect}{turned}",
         labels=dialect.labels,
         kinds=dialect.kinds,
@@ -100,209 +97,3 @@ def _turned_upright(lines: list[str], size: int, options: ReadOptions) -> bytes 
     if min(map(len, rows)) < _SIDEWAYS_CELLS or not all(is_number(row[1]) for row in rows):
         return None
     return "".join("\t".join(row) + "\n" for row in zip_longest(*rows, fillvalue="")).encode()
-
-
-class _Parser:
-    """One pass over a table's lines. Unless strict, a cell that is no number becomes NaN."""
-
-    def __init__(
-        self, name: str, dialect: Dialect, chosen: Sequence[int], *, strict: bool = True
-    ) -> None:
-        self.name, self.dialect, self.chosen, self.strict = name, dialect, list(chosen), strict
-        self.dtype = complex if any(dialect.kinds[c] == "c" for c in chosen) else float
-        self.line = 0  # Lines consumed so far.
-        self.footer: tuple[int, str] | None = None
-        self.summaries: list[int] = []
-        self.untidy = False
-
-    def parse(self, blocks: Iterator[bytes]) -> Iterator[np.ndarray]:
-        yield np.empty((0, len(self.chosen)), dtype=self.dtype)
-        for block in blocks:
-            offset = 0
-            while self.line < self.dialect.start and offset < len(block):
-                offset = block.index(b"\n", offset) + 1
-                self.line += 1
-            if offset < len(block):
-                yield self._block(block[offset:])
-
-    def warnings(self) -> list[str]:
-        found = [f"left out line {line}, a summary of other rows." for line in self.summaries[:9]]
-        if self.footer:
-            found += [f"left out the text from line {self.footer[0]} on: {self.footer[1]!r}."]
-        return found
-
-    def _block(self, block: bytes) -> np.ndarray:
-        if self.dtype is complex or self.footer:
-            return self._by_line(block)
-        rows = self._by_polars(block)
-        if rows is not None:
-            return rows
-        if len(block) <= _BY_LINE_BYTES:
-            return self._by_line(block)
-        # Keep the slow reader to the neighbourhood of the odd lines.
-        pieces, offset = [], 0
-        while offset < len(block):
-            end = block.find(b"\n", offset + _BY_LINE_BYTES) + 1 or len(block)
-            rows = None if self.footer else self._by_polars(block[offset:end])
-            pieces.append(self._by_line(block[offset:end]) if rows is None else rows)
-            offset = end
-        return np.concatenate(pieces)
-
-    def _by_polars(self, block: bytes) -> np.ndarray | None:
-        """The block's rows, or None if it holds anything but plain numbers where they belong."""
-        dialect = self.dialect
-        if dialect.decimal == dialect.delimiter or block.startswith((b"\n", b"\r")):
-            return None
-        if dialect.kinds[0] == "t" and _NOT_A_ROW.search(b"\n" + block):
-            return None
-        if dialect.decimal == ",":
-            block = block.translate(_COMMA_TO_POINT)
-        parsed = None if self.untidy else _plain_rows(block, dialect, self.chosen)
-        if parsed is None:
-            for missing in (b"#N/A", b"N/A", b"n/a", b"NA"):
-                block = block.replace(missing, b"nan")
-            parsed = _plain_rows(_without_padding(block, dialect.delimiter), dialect, self.chosen)
-            self.untidy |= parsed is not None
-        if parsed is None:
-            return None
-        self.line += parsed[1]
-        return parsed[0]
-
-    def _by_line(self, block: bytes) -> np.ndarray:
-        rows = []
-        for line in decode_lines(block):
-            self.line += 1
-            if is_comment(line):
-                self._check_comment(line)
-            elif has_content(line) and (row := self._row(line)) is not None:
-                rows.append(row)
-        return np.array(rows, dtype=self.dtype).reshape(-1, len(self.chosen))
-
-    def _check_comment(self, line: str) -> None:
-        if self.strict and angle_in_remark(line) and len(self.chosen) == 1:
-            raise ValueError(
-                f"Line {self.line} of {self.name}, {line[:60]!r}, changes the phase in the middle "
-                "of the file. Give each phase its own file, or add a phase column."
-            )
-        if self.strict and self._changes_units(line):
-            raise ValueError(
-                f"Line {self.line} of {self.name}, {line[:60]!r}, changes the units in the middle "
-                "of the file. Give each part its own file."
-            )
-
-    def _changes_units(self, line: str) -> bool:
-        dialect = self.dialect
-        described = dialect.labels, dialect.kinds
-        stated = units_in_remarks(self.name, [line], *described)
-        cells = split_cells(line.lstrip(" #%/!"), dialect.delimiter)
-        if not any(stated) and len(cells) == len(dialect.labels):
-            stated = units_in_names(cells)
-        if not any(stated):
-            return False
-        above = units_in_remarks(self.name, dialect.remarks, *described)
-        named = units_in_names(dialect.labels)
-        return any(
-            stated[c] and (named[c] or above[c]) not in (None, stated[c]) for c in self.chosen
-        )
-
-    def _row(self, line: str) -> list[float | complex] | None:
-        dialect = self.dialect
-        cells, width = data_cells(line, dialect.delimiter), len(dialect.kinds)
-        if any(dialect.labels) and _repeats(cells, dialect.labels):
-            return None
-        if _SUMMARY.fullmatch(next(filter(None, cells), "")):
-            self.summaries.append(self.line)
-            return None
-        numbers = [number_in(cell, dialect.decimal) for cell in cells]
-        first = next((c for c in range(min(width, len(cells))) if dialect.kinds[c] != "t"), None)
-        worded = first is None or (numbers[first] is None and not is_number(cells[first]))
-        short = len([cell for cell in cells if cell]) < len(dialect.kinds.replace("t", ""))
-        text = not any(is_number(c) for c in cells) and None in numbers
-        if text or (worded and (short or dialect.delimiter == BLANKS)):
-            self.footer = self.footer or (self.line, line[:60])
-            return None
-        if not self.strict:
-            self.footer = None
-        elif self.footer:
-            raise ValueError(
-                f"Line {self.footer[0]} of {self.name}, {self.footer[1]!r}, is text in the middle "
-                "of the data. Remove it, or give each table its own file."
-            )
-        elif any(cells[width:]):
-            raise ValueError(
-                f"Line {self.line} of {self.name} has {len(cells)} cells where the others have "
-                f"{width}: {line[:60]!r}."
-            )
-        if len(cells) < width and dialect.delimiter == BLANKS and dialect.kinds[-1] != "t":
-            return [math.nan] * len(self.chosen)  # Nothing says which cell is the missing one.
-        return [
-            self._checked(cells[c], numbers[c], c) if c < len(cells) else math.nan
-            for c in self.chosen
-        ]
-
-    def _checked(self, cell: str, number: float | complex | None, column: int) -> float | complex:
-        dialect = self.dialect
-        grouped = EITHER_MARK.fullmatch(cell) and dialect.decimal not in cell
-        if grouped and not dialect.decimal_given:
-            why = "its mark may be a decimal mark or group thousands; settle that with `decimal`"
-        elif number is None and is_number(cell):
-            why = f"the decimal mark is {dialect.decimal!r} elsewhere; see `decimal`"
-        elif number is None or (isinstance(number, complex) and dialect.kinds[column] != "c"):
-            why = "a real number was expected; write NaN for a missing value"
-        else:
-            return number
-        if not self.strict:
-            return math.nan
-        raise ValueError(
-            f"Line {self.line}, column {column + 1} of {self.name} holds {cell[:40]!r}: {why}."
-        )
-
-
-def _plain_rows(block: bytes, dialect: Dialect, chosen: list[int]) -> tuple[np.ndarray, int] | None:
-    """The chosen columns and the number of lines, if Polars reads the block as it stands."""
-    import polars as pl
-
-    # Unused columns are parsed too, since Polars notices surplus cells only then.
-    types = [pl.Float64 if kind == "f" else pl.String for kind in dialect.kinds]
-    try:
-        frame = pl.read_csv(
-            block,
-            has_header=False,
-            separator=dialect.delimiter,
-            schema={f"column_{column + 1}": kind for column, kind in enumerate(types)},
-            encoding="utf8-lossy" if "t" in dialect.kinds else "utf8",
-        )
-    except pl.exceptions.PolarsError:
-        return None
-    lines = frame.height
-    if b'"' in block and lines != block.count(b"\n"):  # A stray quote swallowed lines.
-        return None
-    if any(column.has_nulls() for column in frame):
-        frame = frame.filter(~pl.all_horizontal(pl.all().is_null()))
-        # Short rows split by blanks, and rows of text alone, need a closer look.
-        short = pl.any_horizontal(pl.all().is_null())
-        textual = pl.all_horizontal(pl.col(pl.Float64).is_null())
-        if frame.select((short if dialect.delimiter == BLANKS else textual).any()).item():
-            return None
-    return np.stack([frame.to_series(column).to_numpy() for column in chosen]).T, lines
-
-
-def _repeats(cells: list[str], labels: tuple[str, ...]) -> bool:
-    """Whether the line is the header again, as in files that were joined."""
-    return "".join(cells).replace(" ", "") == "".join(labels).replace(" ", "")
-
-
-def _without_padding(block: bytes, delimiter: str) -> bytes:
-    """The block with each run of blanks made one, and none kept at the end of a cell or line."""
-    data = np.frombuffer(block, np.uint8)
-    blank = (data == 32) | (data == 13)
-    if delimiter == BLANKS and b"\t" in block:
-        blank |= data == 9
-        data = np.where(blank, np.uint8(32), data)
-    edge = blank | (data == 10) | (data == ord(delimiter))
-    drop = blank.copy()
-    drop[:-1] &= edge[1:]
-    data = data[~drop]
-    leading = data == 32
-    leading[1:] &= data[:-1] == 10
-    return (data[~leading] if leading.any() else data).tobytes()

@@ -2,11 +2,10 @@
 
 import codecs
 import gzip
-import io
 import zlib
 from collections.abc import Iterator
-from pathlib import Path
 
+from sf_gtomo.records.formats.stored import File
 from sf_gtomo.records.limits import MAX_LINE_BYTES, MAX_TEXT_EXPANSION
 
 BLOCK_BYTES = 2**23
@@ -18,7 +17,7 @@ _MARKS = (
 )
 
 
-def line_blocks(path: Path, encoding: str | None) -> Iterator[bytes]:
+def line_blocks(path: File, encoding: str | None) -> Iterator[bytes]:
     """Blocks that each end with a line feed; UTF-8 unless the file is in an unnamed code page."""
     block = pending = b""
     bare_returns = None
@@ -48,7 +47,7 @@ def decode_lines(block: bytes) -> list[str]:
     return [line.strip("\r\x1a\ufeff") for line in text.split("\n")[:-1]]
 
 
-def _recoded(path: Path, encoding: str | None) -> Iterator[bytes]:
+def _recoded(path: File, encoding: str | None) -> Iterator[bytes]:
     decoder = None
     try:
         for index, data in enumerate(_uncompressed(path)):
@@ -64,10 +63,11 @@ def _recoded(path: Path, encoding: str | None) -> Iterator[bytes]:
         ) from None
 
 
-def _uncompressed(path: Path) -> Iterator[bytes]:
+def _uncompressed(path: File) -> Iterator[bytes]:
     with path.open("rb") as raw:
-        packed = raw.peek(2)[:2] == b"\x1f\x8b"
-        stream: io.BufferedIOBase = gzip.GzipFile(fileobj=raw) if packed else raw
+        packed = raw.read(2) == b"\x1f\x8b"
+        raw.seek(0)
+        stream = gzip.GzipFile(fileobj=raw) if packed else raw
         try:
             while data := stream.read(BLOCK_BYTES):
                 if stream.tell() > MAX_TEXT_EXPANSION * raw.tell() + BLOCK_BYTES:
@@ -84,7 +84,7 @@ def _marked_encoding(start: bytes) -> str | None:
     return next((name for mark, name in _MARKS if start.startswith(mark)), None)
 
 
-def _wide_encoding(path: Path, data: bytes) -> str | None:
+def _wide_encoding(path: File, data: bytes) -> str | None:
     """UTF-16 or UTF-32 with no byte-order mark shows in the zero bytes of its digits."""
     start = data[:4096]
     if b"\0" not in start:
@@ -95,5 +95,5 @@ def _wide_encoding(path: Path, data: bytes) -> str | None:
             return name
     raise ValueError(
         f"{path} is a binary file of unknown format. Records are read from delimited text, "
-        ".npy, .npz, .mat and HDF5 files."
+        ".xlsx, Parquet, .npy, .npz, .mat, HDF5 and NetCDF files, and zip archives of them."
     )

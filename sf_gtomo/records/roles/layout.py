@@ -6,9 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.roles.labels import Label, in_mode_order, pair_quadratures, read_label
+from sf_gtomo.records.roles.candidates import Candidates
+from sf_gtomo.records.roles.candidates import find_columns as find_columns
+from sf_gtomo.records.roles.labels import in_mode_order, pair_quadratures
 from sf_gtomo.records.roles.named_angles import Angle, angles_in
-from sf_gtomo.records.roles.phases import fills_a_scan, is_smooth, is_swept
+from sf_gtomo.records.roles.not_shots import (
+    refuse_noise_levels,
+)
+from sf_gtomo.records.roles.phases import fills_a_scan, is_smooth
 from sf_gtomo.records.table import Table
 
 _NAME_THEM = "Name them with `phase_columns` and `columns`, by name or by number from 1."
@@ -39,84 +44,15 @@ def find_layout(table: Table, measurement: str, options: ReadOptions) -> Layout:
     """The layout. A homodyne table with no phases of its own gets neither phases nor angles."""
     columns = _Columns(table, options, measurement)
     if measurement == "heterodyne":
-        return columns.heterodyne()
-    return columns.homodyne() if measurement == "homodyne" else columns.calibration()
+        layout = columns.heterodyne()
+    else:
+        layout = columns.homodyne() if measurement == "homodyne" else columns.calibration()
+    refuse_noise_levels(table, [c for c in layout.values if columns.holds_levels(c)])
+    return layout
 
 
-def find_columns(table: Table, wanted: Sequence[str | int]) -> list[int]:
-    """Column indices for names, which may lack their unit and case, or numbers from 1."""
-    found = []
-    for entry in wanted:
-        text = str(entry).strip().lower()
-        names = [label.lower() for label in table.labels]
-        matches = [c for c, name in enumerate(names) if name == text]
-        # A header such as 0, 1, 2 must not shift what a small number means.
-        if text.isdecimal() and 1 <= int(text) <= len(names):
-            matches = [int(text) - 1]
-        matches = matches or [
-            c
-            for c, name in enumerate(names)
-            if name.replace("[", "(").split("(")[0].strip() == text
-        ]
-        if len(matches) != 1 or not text or table.kinds[matches[0]] == "t":
-            raise ValueError(
-                f"{entry!r} must name one column of numbers in {table.name}, which has "
-                f"{table.call(table.numeric)}."
-            )
-        found.append(matches[0])
-    return found
-
-
-class _Columns:
-    def __init__(self, table: Table, options: ReadOptions, measurement: str) -> None:
-        self.table, self.options = table, options
-        self.labels: dict[int, Label] = {c: read_label(table.labels[c]) for c in table.numeric}
-        self.swept = {c for c in table.numeric if is_swept(table.head[:, c].real)}
-        self.given, self.given_phases = self._given(measurement)
-        if len(set(self.given)) < len(self.given) or set(self.given) & set(self.given_phases):
-            raise ValueError(
-                f"`columns` must name each column of {table.name} once, and no phase column; "
-                f"got {table.call(self.given)}."
-            )
-        if not self.given:
-            self._refuse_long_format()
-        counters = {c for c in table.numeric if self._is_counter(c)}
-        self.candidates = [c for c in table.numeric if c not in counters] or table.numeric
-        if measurement != "calibration":
-            signal = [c for c in self.candidates if not self.labels[c].is_calibration]
-            if any(not self.labels[c].is_phase and c not in self.swept for c in signal):
-                self.candidates = signal
-
-    def _given(self, measurement: str) -> tuple[list[int], list[int]]:
-        table, options = self.table, self.options
-        try:
-            return find_columns(table, options.columns), find_columns(table, options.phase_columns)
-        except ValueError:
-            # The options describe the signal's file, and a calibration file may be plainer.
-            if measurement == "calibration":
-                return [], []
-            raise
-
-    def _is_counter(self, column: int) -> bool:
-        label, start = self.labels[column], self.table.head[:50, column].real
-        if label.is_counter:
-            return True
-        if label.is_phase or len(start) < 3 or len(self.labels) == 1:
-            return False
-        counts = start[0] in (0, 1) and bool(np.all(np.diff(start) == 1))
-        # Of just two unnamed columns, the one that counts may be a phase in degrees.
-        return counts and (len(self.labels) > 2 or any(self.table.labels))
-
-    def _refuse_long_format(self) -> None:
-        for column, text in enumerate(self.table.labels):
-            label, values = read_label(text), self.table.head[:, column].real
-            few = len(np.unique(values)) <= max(len(values) // 20, 1)
-            if label.is_group and (column not in self.labels or (few and not label.is_value)):
-                raise ValueError(
-                    f"{self.table.name} has {self.table.call([column])}, so its rows may belong "
-                    "to different modes or traces. Give each mode its own column; or, if all "
-                    "rows belong together, name the quadrature columns with `columns`."
-                )
+class _Columns(Candidates):
+    """The layout that the candidates have in each kind of record."""
 
     def heterodyne(self) -> Layout:
         table, ordering = self.table, self.options.ordering

@@ -31,7 +31,7 @@ class PhaseSource:
     """A phase column or a fixed phase: where it is, its outline, and the unit the file states.
 
     `named` is False for a column that nothing calls a phase, and `other_unit` is a stated unit
-    that is no angle.
+    that is no angle. `clock` says that it is named as a time or an index, or rises as they do.
     """
 
     place: str
@@ -39,6 +39,7 @@ class PhaseSource:
     stated: str | None
     named: bool = True
     other_unit: str | None = None
+    clock: bool = False
 
 
 @dataclass(frozen=True)
@@ -121,5 +122,10 @@ def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
             f"The values in {group[0].place} run from {real[0]:g} to {real[-1]:g}, which may be "
             "radians, but also seconds or volts. If they are phases, pass `phase_unit='rad'`. "
             + CONVERT_TO_PHASES
+        )
+    if clock := next((source for source in group if source.clock), None):
+        raise ValueError(
+            f"The values in {clock.place} may be a time, an index or a frequency, which is never "
+            f"taken as a phase. If they are phases, pass `phase_unit={unit!r}`. {CONVERT_TO_PHASES}"
         )
     return unit

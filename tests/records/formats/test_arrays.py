@@ -209,8 +209,8 @@ def test_a_file_cut_short_is_refused_by_name(save):
         read(path, "heterodyne")
 
 
-def test_a_workbook_is_refused_with_the_remedy(tmp_path):
+def test_a_binary_workbook_is_refused_with_the_remedy(tmp_path):
     with zipfile.ZipFile(tmp_path / "a.xlsx", "w") as archive:
-        archive.writestr("xl/workbook.xml", "<workbook/>")
-    with pytest.raises(ValueError, match="as CSV"):
+        archive.writestr("xl/workbook.bin", "<workbook/>")
+    with pytest.raises(ValueError, match="xlsx or CSV"):
         read(tmp_path / "a.xlsx", "heterodyne")

@@ -35,7 +35,7 @@ def test_heterodyne_columns_come_out_in_xxpp_order(tmp_path, header, order):
 
 def test_the_order_of_unnamed_modes_is_asked_for(tmp_path):
     path = write(tmp_path, text([NOISE]))
-    with pytest.raises(ValueError, match="`ordering`"):
+    with pytest.raises(ValueError, match="`ordering="):
         read(path, "heterodyne")
     check(path, "heterodyne", [NOISE], ordering="xxpp")
     check(path, "heterodyne", [NOISE[:, [0, 2, 1, 3]]], ordering="xpxp")

@@ -29,7 +29,7 @@ def test_the_unit_of_an_ordinary_scan_is_plain(tmp_path, phases, scale):
 )
 def test_any_other_range_asks_for_the_unit(tmp_path, phases):
     path = write(tmp_path, text([phases, X], "phase,x"))
-    with pytest.raises(ValueError, match="`phase_unit`"):
+    with pytest.raises(ValueError, match="`phase_unit"):
         read(path, "homodyne")
     check(path, "homodyne", [X], [phases * np.pi], phase_unit="pi")
 
