@@ -11,6 +11,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sf_gtomo.distance.adaptive import cold_bound, fisher_bound
 from sf_gtomo.distance.fidelity import fidelity_bracket
 from sf_gtomo.distance.pair import Pair
 from sf_gtomo.gaussian.checks import check_array
@@ -20,10 +21,12 @@ from sf_gtomo.gaussian.symplectic import Array, inverse
 
 __all__ = [
     "derivative",
+    "fisher",
     "fuchs_van_de_graaf",
     "invalid_printed_perturbation",
     "local",
     "perturbation",
+    "pure",
 ]
 
 _PAPER_CONSTANT = 1 + math.sqrt(3)
@@ -91,6 +94,36 @@ def local(a: StateLike, b: StateLike) -> float:
     0.1
     """
     return Pair.of(a, b).local_bound()
+
+
+def pure(a: StateLike, b: StateLike) -> float:
+    """Return an upper bound on D that is sharp when `a` or `b` is pure, in all modes or in some.
+
+    The other state is split into a part of weight 1 - p with as many pure modes, and a rest. With
+    F the fidelity of that part, D <= p / 2 + sqrt(p^2 / 4 + (1 - p)(1 - F)) at any distance.
+    Modes that are not quite pure add their impurity. docs/adaptive-bounds.md has the proof.
+
+    >>> import sf_gtomo as gt
+    >>> warm = gt.GaussianState(means=[0, 0], cov=[[1.5, 0], [0, 1.5]])
+    >>> round(gt.bounds.pure(gt.GaussianState.vacuum(1), warm), 5)
+    0.2
+    """
+    pair = Pair.of(a, b)
+    return min(cold_bound(pair), cold_bound(pair.swapped()))
+
+
+def fisher(a: StateLike, b: StateLike) -> float:
+    """Return an upper bound on D that is sharp when every mode of both states is mixed.
+
+    It is half the integral of the root of the quantum Fisher information along the straight
+    segment from `a` to `b`, rounded up. It is 1 where a mode of either state is pure or nearly so.
+
+    >>> import sf_gtomo as gt
+    >>> a = gt.GaussianState(means=[0, 0], cov=[[4, 0], [0, 4]])
+    >>> round(gt.bounds.fisher(a, a.transformed([[1, 0], [0, 1]], [0.2, 0])), 5)
+    0.05
+    """
+    return fisher_bound(Pair.of(a, b))
 
 
 def fuchs_van_de_graaf(a: StateLike, b: StateLike) -> tuple[float, float]:

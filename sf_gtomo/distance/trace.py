@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sf_gtomo.distance.adaptive import cold_bound
 from sf_gtomo.distance.fidelity import fidelity_bracket
 from sf_gtomo.distance.fock import fock_bracket
 from sf_gtomo.distance.pair import Pair, rounding_distance
@@ -91,7 +92,9 @@ def _bracket(
     if not (a.is_pure or b.is_pure):
         if use_bounds and width() > target:
             lower, upper = fidelity_bracket(pair)
-            upper = min(upper, pair.local_bound(), pair.swapped().local_bound())
+            # The Fisher bound is left out: it is never below the fidelity's.
+            for each in (pair, pair.swapped()):
+                upper = min(upper, each.local_bound(), cold_bound(each))
             found.append(Distance(lower, upper, "bounds"))
         routes = {
             "fock": lambda: fock_bracket(pair, target, max_memory, width()),

@@ -1,15 +1,21 @@
-"""A confidence region with its bound on the trace distance (docs/proof.md, Theorem 3)."""
+"""A confidence region with its bound on the trace distance.
+
+The bound is the better of docs/proof.md, Theorem 3, and the gauges of docs/adaptive-bounds.md.
+"""
 
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
+from sf_gtomo.distance.gauge import Gauge, distance_gauge
 from sf_gtomo.distance.local_norm import local_norm, path_factor
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import EPS, Array, omega
+from sf_gtomo.inference.error_sets import ErrorSet
 from sf_gtomo.inference.region import Region
 
 
@@ -22,23 +28,59 @@ class Certificate:
         norm: A bound on g(G^-1/2 t, G^-1/2 X G^-1/2 + J). A systematic error adds its g to it.
         push: J >= 0, by which the estimate was made physical, in the Williamson frame and whitened
             by G, shape (2n, 2n). None is zero.
+        errors: Sets whose sum holds (t, X) on the same event. Whoever widens `region` must add a
+            set for the same error, or leave this empty: then only `norm` counts.
     """
 
     region: Region
     norm: float
     push: Array | None = None
+    errors: tuple[ErrorSet, ...] = ()
 
     @property
     def state(self) -> GaussianState:
         """The estimate."""
         return self.region.state
 
-    @property
+    @cached_property
     def epsilon(self) -> float:
-        """The bound h(kappa) g / 2 on the trace distance from the estimate to the true state."""
-        norm = self.norm + self._push_cost()
-        bound = path_factor(self.region.kappa) * norm / 2 + rounding_allowance(self.state)
+        """The bound on the trace distance from the estimate to the true state."""
+        bound = min(self.local_bound, self.gauge_bound) + rounding_allowance(self.state)
         return bound if bound < 1 else 1.0
+
+    @cached_property
+    def local_bound(self) -> float:
+        """h(kappa) g / 2, which does not depend on how mixed the estimate is (Theorem 6)."""
+        if self.norm == math.inf:
+            return math.inf
+        return path_factor(self.region.kappa) * (self.norm + self._push_cost()) / 2
+
+    @cached_property
+    def gauge_bound(self) -> float:
+        """The sum of the gauge's maxima over `errors`, or infinity where there is none."""
+        gauge = region_gauge(self.region) if self.errors else None
+        return math.inf if gauge is None else sum(each.largest(gauge) for each in self.errors)
+
+    def best(self) -> Certificate:
+        """Return this or the certificate of an estimate with more pure modes, whichever is less.
+
+        All describe the same set of true states, so choosing spends none of delta, and the
+        intervals still allow those modes to be mixed. Call it last, after any widening.
+        """
+        if not self.errors:
+            return self
+        others = (self._purified(cold) for cold in _cold_choices(self.region))
+        return min([self, *others], key=lambda each: each.epsilon)
+
+    def _purified(self, cold: Array) -> Certificate:
+        """Return the certificate of the estimate with its `cold` modes made pure."""
+        state, region, (first, *others) = self.state, self.region, self.errors
+        nu = np.where(cold, 1.0, state.symplectic_eigenvalues)
+        lowered = np.diag(np.tile(state.symplectic_eigenvalues - nu, 2))
+        purer = GaussianState.from_williamson(state.means, state.symplectic, nu, state.resolution)
+        moved = Region(purer, region.lower + lowered, region.upper + lowered, region.mean_factor)
+        errors = replace(first, centre=first.centre + lowered), *others
+        return Certificate(moved, math.inf, None, errors)
 
     def _push_cost(self) -> float:
         """Return gamma of Lemma 5, which making the estimate physical adds to the norm."""
@@ -55,6 +97,30 @@ class Certificate:
         slack = max(2 * reach - float(np.sum(J**2)), 0.0)
         extra = math.sqrt(self.norm**2 / 9 + slack) - self.norm / 3
         return min(float(np.trace(J)) + extra, float(local_norm(0.0, np.linalg.eigvalsh(J))))
+
+
+def region_gauge(region: Region) -> Gauge | None:
+    """Return a gauge with D <= psi(t, X) for every state in `region`, if there is one."""
+    nu = region.state.symplectic_eigenvalues
+    root_g = np.sqrt(np.tile(nu, 2) + 1)
+    lower, upper = (end / np.outer(root_g, root_g) for end in (region.lower, region.upper))
+    return distance_gauge(nu, -np.linalg.eigvalsh(lower)[0], np.linalg.eigvalsh(upper)[-1])
+
+
+def _cold_choices(region: Region) -> list[Array]:
+    """Return masks of the modes to make pure, among those that the region cannot tell from pure.
+
+    One takes them all. The other stops at the widest gap, where the warm modes are warmest for
+    the photons that it gives up.
+    """
+    nu = region.state.symplectic_eigenvalues
+    doubtful = nu + np.diagonal(region.lower).reshape(2, -1).mean(axis=0) <= 1
+    levels = np.unique(nu[doubtful])
+    if not len(levels):
+        return []
+    following = np.append(levels[1:], nu[~doubtful].min(initial=levels[-1]))
+    chosen = {levels[-1], levels[np.argmax(following - levels)]} - {1.0}
+    return [doubtful & (nu <= level) for level in sorted(chosen)]
 
 
 def rounding_allowance(state: GaussianState) -> float:

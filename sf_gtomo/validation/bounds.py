@@ -45,6 +45,8 @@ _VALID: dict[str, Callable[..., Any]] = {
     "perturbation": ours.perturbation,
     "derivative": _integrated_derivative,
     "local": ours.local,
+    "pure": ours.pure,
+    "fisher": ours.fisher,
     "fuchs_van_de_graaf": ours.fuchs_van_de_graaf,
 }
 _BUILT_IN = {**_VALID, "invalid_printed_perturbation": ours.invalid_printed_perturbation}
