@@ -52,6 +52,8 @@ def run(args: argparse.Namespace) -> int:
         distance = trace_distance(a, b, tolerance=args.tolerance, max_memory=args.max_memory)
         upper_bounds = {
             "local": bounds.local(a, b),
+            "pure": bounds.pure(a, b),
+            "fisher": bounds.fisher(a, b),
             "perturbation": bounds.perturbation(a, b),
             "fuchs_van_de_graaf": bounds.fuchs_van_de_graaf(a, b)[1],
         }

@@ -26,7 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     kinds = parser.add_subparsers(dest="kind", required=True, metavar="KIND")
     summary = "test bounds on random and adversarial pairs of states"
     bounds = kinds.add_parser("bounds", help=summary, description=summary)
-    names = "perturbation, derivative, local, fuchs_van_de_graaf (default: these four)"
+    names = "perturbation, derivative, local, pure, fisher, fuchs_van_de_graaf (default: these)"
     _add_list(bounds, "--bound", str, f"{names}, invalid_printed_perturbation, {_OWN_FUNCTION}")
     bounds.add_argument("--pairs", type=count, metavar="N", help="default: 1000")
     _add_list(bounds, "--modes", count, "default: 1 2 3")

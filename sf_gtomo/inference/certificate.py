@@ -69,18 +69,20 @@ class Certificate:
         """
         if not self.errors:
             return self
-        others = (self._purified(cold) for cold in _cold_choices(self.region))
+        others = (self.purified(cold) for cold in _cold_choices(self.region))
         return min([self, *others], key=lambda each: each.epsilon)
 
-    def _purified(self, cold: Array) -> Certificate:
-        """Return the certificate of the estimate with its `cold` modes made pure."""
-        state, region, (first, *others) = self.state, self.region, self.errors
+    def purified(self, cold: Array) -> Certificate:
+        """Return the certificate of the estimate with the modes in the mask `cold` made pure."""
+        state, region = self.state, self.region
+        if (state.symplectic_eigenvalues[cold] == 1).all():
+            return self
         nu = np.where(cold, 1.0, state.symplectic_eigenvalues)
         lowered = np.diag(np.tile(state.symplectic_eigenvalues - nu, 2))
         purer = GaussianState.from_williamson(state.means, state.symplectic, nu, state.resolution)
         moved = Region(purer, region.lower + lowered, region.upper + lowered, region.mean_factor)
-        errors = replace(first, centre=first.centre + lowered), *others
-        return Certificate(moved, math.inf, None, errors)
+        first = [replace(each, centre=each.centre + lowered) for each in self.errors[:1]]
+        return Certificate(moved, math.inf, None, (*first, *self.errors[1:]))
 
     def _push_cost(self) -> float:
         """Return gamma of Lemma 5, which making the estimate physical adds to the norm."""

@@ -18,7 +18,7 @@ def test_our_bounds_survive():
     report = validate(pairs=105, modes=(1, 2, 3))
     assert not report.violated
     assert report.counterexamples == ()
-    assert [row["pairs"] for row in report.rows] == [35] * 12
+    assert [row["pairs"] for row in report.rows] == [35] * 18
     assert all(row["least_ratio"] > 1 - 1e-6 and row["undecided"] < 5 for row in report.rows)
     assert "search" in {trial["family"] for trial in report.trials}
 

@@ -17,6 +17,7 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.ellipsoids import enclosing, largest
+from sf_gtomo.inference.error_sets import Box, Ellipsoid
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.region import Region
 
@@ -83,7 +84,7 @@ class ErrorSet:
         return largest(relative) * weight
 
     def certificate(self, growth: float) -> Certificate:
-        """Return the region and the bound on g of the Theorem, with `growth` as lambda."""
+        """Return the Theorem's region, bound on g and set of errors, with `growth` as lambda."""
         fixed = local_norm(np.linalg.norm(self.centre_shift), np.linalg.eigvalsh(self.centre))
         growing = self._largest_norm() + local_norm(0, np.linalg.eigvalsh(self.square))
         root_g = _root_g(self.state)
@@ -94,7 +95,14 @@ class ErrorSet:
             (self.centre + growth * (self.envelope + self.square)) * back,
             root_g[:, None] * enclosing([growth * self.shifts, self.centre_shift[:, None]]),
         )
-        return Certificate(region, float(fixed + growth * growing))
+        ellipsoid = Ellipsoid(
+            self.centre * back,
+            self.centre_shift * root_g,
+            growth * self.shifts.T * root_g,
+            growth * symmetric_space(len(back)).matrix(self.changes.T) * back,
+        )
+        square = Box.between(0 * back, growth * self.square * back, 0 * back)
+        return Certificate(region, float(fixed + growth * growing), errors=(ellipsoid, square))
 
     def _largest_norm(self) -> float:
         """Return g_E of "The norm", by (a + b)^2 <= a^2 / s + b^2 / (1 - s) at the best s."""

@@ -21,6 +21,8 @@ from sf_gtomo.measurement.calibration import CalibrationErrors
 
 # Once every variance is known to this share, the proof costs less than a factor of two.
 _PROOF_IS_CHEAP = 0.1
+# The proof is also kept where its best bound is within this factor of the asymptotic local one.
+_PROOF_PREMIUM = 1.15
 # Relative errors of a variance that count as resolved. They leave kappa below 1 in nearly every
 # record, so that the last check of kappa selects next to nothing.
 _PILOT_ERROR = 0.5
@@ -59,14 +61,19 @@ def certify_scan(
     arguments = state, noise, errors.offset, delta
     exact = finite_sample_certificate(scan.main, pilot.factor, *arguments, exact_units=errors.exact)
     proved = widened(exact, noise, errors)
+    best = proved.best()
     wanted = guarantee == "asymptotic" or (
         guarantee == "auto" and exact.region.kappa > _PROOF_IS_CHEAP
     )
     if wanted and model.converged and _resolves(scan, pilot, noise, delta):
         approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=errors.exact)
-        if approximate.region.kappa < 1:
-            return ScanCertificate(widened(approximate, noise, errors), "asymptotic", proved)
-    return ScanCertificate(proved, "finite-sample", proved)
+        resolved, approximate = approximate.region.kappa < 1, widened(approximate, noise, errors)
+        affordable = best.epsilon < min(_PROOF_PREMIUM * approximate.local_bound, 1)
+        if resolved and not (guarantee == "auto" and affordable):
+            chosen = approximate.best()
+            same_estimate = proved.purified(chosen.state.symplectic_eigenvalues == 1)
+            return ScanCertificate(chosen, "asymptotic", same_estimate)
+    return ScanCertificate(best, "finite-sample", best)
 
 
 def _resolves(scan: Scan, pilot: GaussianModel, noise: Array, delta: float) -> bool:
