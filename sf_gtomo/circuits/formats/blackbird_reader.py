@@ -19,7 +19,14 @@ from blackbird.blackbirdParser import blackbirdParser as Grammar
 from sf_gtomo.circuits.formats.arithmetic import calculate, call
 from sf_gtomo.circuits.formats.blackbird_syntax import ParsedFile, parse_blackbird
 from sf_gtomo.circuits.formats.budget import MAX_OPERATIONS, Budget
-from sf_gtomo.circuits.formats.script import Script, Statement, check_mode, located, outcome_symbol
+from sf_gtomo.circuits.formats.script import (
+    NO_TIME_DOMAIN,
+    Script,
+    Statement,
+    check_mode,
+    located,
+    outcome_symbol,
+)
 
 _TYPES = {"int": int, "float": float, "complex": complex, "str": str, "bool": bool}
 
@@ -50,7 +57,7 @@ def _load(
     header = file.header
     if (kind := header.declaretype()) and kind.programtype().getText() == "tdm":
         with located(file.place(kind)):
-            raise ValueError("time-domain (tdm) programs are not supported")
+            raise ValueError(NO_TIME_DOMAIN)
     subroutines: dict[str, _Module] = {}
     for include in header.include():
         with located(file.place(include)):

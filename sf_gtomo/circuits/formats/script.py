@@ -9,6 +9,10 @@ import numpy as np
 import sympy
 
 MAX_MODES = 1000
+NO_TIME_DOMAIN = (
+    "time-domain (tdm) programs are not supported in files. In Python, sf.load gives a "
+    "TDMProgram, which serves as a source"
+)
 
 
 class ScriptError(ValueError):

@@ -18,6 +18,7 @@ import sympy
 from sf_gtomo.circuits.formats.arithmetic import calculate, call
 from sf_gtomo.circuits.formats.budget import MAX_NESTING, Budget, check_length
 from sf_gtomo.circuits.formats.script import (
+    NO_TIME_DOMAIN,
     Script,
     ScriptError,
     Statement,
@@ -104,7 +105,7 @@ class _Reader:
                 elif node.data == "script_options":
                     self.options |= self._named(node.children, {})
                     if str(self.options.get("_type_")) == "tdm":
-                        raise ValueError("time-domain (tdm) programs are not supported")
+                        raise ValueError(NO_TIME_DOMAIN)
                 elif node.data == "application_stmt":
                     if len(chain) > 1:
                         raise ValueError("an included file may define gates, but not apply them")
