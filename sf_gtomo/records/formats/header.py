@@ -226,14 +226,16 @@ def _are_units(cells: list[str]) -> bool:
     """Whether the cells are units, of which a few may be strange ones such as K or %."""
     filled = [cell for cell in cells if any(map(str.isalpha, cell)) or cell == "°"]
     strange = [cell for cell in filled if not _is_unit(cell)]
+    volts = sum(bool((unit := read_unit(cell)) and unit.base == "V") for cell in filled)
+    keyed = any("unit" in cell.lower() for cell in strange)
+    if volts > 1 and not keyed and not any(map(is_number, cells)):
+        return True
     if not filled or any(re.search(r"\d", cell) and not read_unit(cell) for cell in filled):
         return False
     if not strange:
         return filled != ["A"]
     named = any(read_label(cell).is_known or read_label(cell).measured_in for cell in strange)
-    volts = any((unit := read_unit(cell)) and unit.base == "V" for cell in filled)
-    keyed = any("unit" in cell.lower() for cell in strange)
-    return volts and not named and not keyed and "H" not in strange
+    return volts > 0 and not named and not keyed and "H" not in strange
 
 
 def _are_known(cells: list[str], kinds: str) -> bool:

@@ -3,10 +3,16 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
-from sf_gtomo.records.formats.cells import has_content, is_number, number_in, split_cells
+from sf_gtomo.records.formats.cells import (
+    is_comment,
+    is_number,
+    number_in,
+    split_cells,
+)
 from sf_gtomo.records.formats.dialect import Dialect
 from sf_gtomo.records.formats.header import with_unit
 from sf_gtomo.records.formats.text_bytes import decode_lines
@@ -15,6 +21,10 @@ from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.roles.phases import guess_unit, outline
 
 _TEKTRONIX_ROWS = 30
+# People add notes above what the instrument wrote.
+_TITLE_LINES = 12
+_LABVIEW = re.compile(r"(?i)lab ?view measurement")
+_MARKS = re.compile(rf"{_LABVIEW.pattern}|increment|t(0|inc) ?=|record length")
 _SEGMENT_HEADER = re.compile(
     rb"^(?:Notes|Channels|Samples|Date|Time|[XY]_Unit_Label|[XY]_Dimension|X0|Delta_X|X_Value"
     rb"|\*\*\*End_of_Header\*\*\*)(?![^\t,;\r\n])[^\n]*",
@@ -24,16 +34,20 @@ _SEGMENT_HEADER = re.compile(
 
 def instrument_dialect(lines: list[str], options: ReadOptions) -> Dialect | None:
     """The dialect of a file that one of these instruments wrote, otherwise None."""
-    first = next((i for i in range(options.skip_rows, len(lines)) if has_content(lines[i])), None)
-    if first is None:
-        return None
-    for reader in (_labview, _rigol, _tektronix):
-        for delimiter in [options.delimiter] if options.delimiter else "\t;,":
-            if dialect := reader(lines, first, delimiter):
-                if options.decimal:
-                    return replace(dialect, decimal=options.decimal, decimal_given=True)
-                return dialect
+    top = range(options.skip_rows, min(options.skip_rows + _TITLE_LINES, len(lines)))
+    delimiters = [options.delimiter] if options.delimiter else "\t;,"
+    for first, reader, delimiter in product(top, (_labview, _rigol, _tektronix), delimiters):
+        if _MARKS.search(lines[first]) and (dialect := reader(lines, first, delimiter)):
+            dialect = replace(dialect, remarks=(*lines[top.start : first], *dialect.remarks))
+            if options.decimal:
+                return replace(dialect, decimal=options.decimal, decimal_given=True)
+            return dialect
     return None
+
+
+def is_labview(lines: list[str]) -> bool:
+    """Whether a file that starts with these lines is an .lvm file."""
+    return any(_LABVIEW.search(line) for line in lines[:_TITLE_LINES])
 
 
 def _dialect(
@@ -59,7 +73,7 @@ def _dialect(
 
 def _labview(lines: list[str], first: int, delimiter: str) -> Dialect | None:
     """An .lvm file: a file header, a segment header, then X_Value, the channels and Comment."""
-    if "LabVIEW Measurement" not in lines[first]:
+    if not _LABVIEW.search(lines[first]):
         return None
     rows = [split_cells(line, delimiter) for line in lines[: first + 200]]
     names = next((i for i, row in enumerate(rows) if row[0] == "X_Value" and len(row) > 1), None)
@@ -123,23 +137,30 @@ def _rigol(lines: list[str], first: int, delimiter: str) -> Dialect | None:
     """The names and units of the channels, with the time base beside them and not above."""
     names = split_cells(lines[first], delimiter)
     rows = [split_cells(line, delimiter) for line in lines[first + 1 : first + 2]]
-    if "Start" in names and "Increment" in names and rows and not is_number(rows[0][0]):
+    keys = [name.lower() for name in names]
+    if "start" in keys and "increment" in keys and rows and not is_number(rows[0][0]):
         units = rows[0] + [""] * len(names)
-        columns = {c: with_unit(names[c], units[c]) for c in range(1, names.index("Start"))}
-        step = units[names.index("Increment")]
+        columns = {c: with_unit(names[c], units[c]) for c in range(1, keys.index("start"))}
+        step = units[keys.index("increment")]
         return _dialect(lines, first + 2, delimiter, {0: "index", **columns}, [f"dt: {step}"])
     timing = [cell for cell in names if re.match(r"t(0|Inc) ?=", cell)]
-    if timing and names[0] not in timing:
+    if timing and names[0] not in timing and not is_comment(lines[first]) and _is_row(rows):
         columns = {c: name for c, name in enumerate(names[: names.index(timing[0])]) if name}
         return _dialect(lines, first + 1, delimiter, columns, timing)
     return None
+
+
+def _is_row(rows: list[list[str]]) -> bool:
+    return bool(rows) and is_number(rows[0][0])
 
 
 def _tektronix(lines: list[str], first: int, delimiter: str) -> Dialect | None:
     """For each channel, three columns of settings beside a column of times and one of values."""
     top = split_cells(lines[first], delimiter)
     starts = [column for column, cell in enumerate(top) if cell == "Record Length"]
-    if not starts or not all(len(top) > c + 4 and is_number(top[c + 3]) for c in starts):
+    # Newer models write a row of lengths, one for each channel, above a plain table.
+    beside = ([*map(is_number, top[c + 2 : c + 5])] == [False, True, True] for c in starts)
+    if not starts or not all(beside):
         return None
     rows = [split_cells(line, delimiter) for line in lines[first : first + _TEKTRONIX_ROWS]]
     columns, remarks = {}, []

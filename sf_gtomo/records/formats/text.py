@@ -14,7 +14,11 @@ from sf_gtomo.records.formats.cells import (
     is_number,
 )
 from sf_gtomo.records.formats.dialect import likeliest_delimiter, sniff
-from sf_gtomo.records.formats.instruments import instrument_dialect, without_segment_headers
+from sf_gtomo.records.formats.instruments import (
+    instrument_dialect,
+    is_labview,
+    without_segment_headers,
+)
 from sf_gtomo.records.formats.remarks import rate_in_remarks, units_in_remarks
 from sf_gtomo.records.formats.rows import RowParser
 from sf_gtomo.records.formats.stored import File
@@ -46,7 +50,7 @@ def table_in_text(
         start, turned = _first_lines(iter([upright]), HEAD_ROWS), ", with lines read as columns"
         lines, blocks_of = decode_lines(start), lambda: iter([upright])
     dialect = instrument_dialect(lines, options) or sniff(name, lines, options)
-    if b"LabVIEW Measurement" in start[:100] and not turned:
+    if is_labview(lines) and not turned:
         start = b"".join(without_segment_headers(name, iter([start])))
         blocks_of = lambda: without_segment_headers(name, source())  # noqa: E731
     warnings = list(dialect.warnings)

@@ -2,6 +2,7 @@
 
 import codecs
 import gzip
+import re
 import zlib
 from collections.abc import Iterator
 
@@ -9,6 +10,8 @@ from sf_gtomo.records.formats.stored import File
 from sf_gtomo.records.limits import MAX_LINE_BYTES, MAX_TEXT_EXPANSION
 
 BLOCK_BYTES = 2**23
+# NULs after a name. Among digits they are damage, and the cell is refused.
+_PADDING = re.compile(r"(?<=[^\d\0])\0+(?=[,;\t\r\n\"])")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -44,6 +47,8 @@ def decode_lines(block: bytes) -> list[str]:
         text = block.decode()
     except UnicodeDecodeError:
         text = block.decode("cp1252", errors="replace")
+    if "\0" in text:
+        text = _PADDING.sub("", text)
     return [line.strip("\r\x1a\ufeff") for line in text.split("\n")[:-1]]
 
 
@@ -93,6 +98,8 @@ def _wide_encoding(path: File, data: bytes) -> str | None:
         text = start.decode(name, errors="replace")
         if sum(" " <= c <= "~" or c in "\t\r\n" for c in text) > 0.8 * len(text):
             return name
+    if re.fullmatch(rb"[^\x01-\x08\x0e-\x1a]*", start) and start.count(b"\0") < len(start) / 20:
+        return None  # Text, with names that a fixed-width export padded.
     raise ValueError(
         f"{path} is a binary file of unknown format. Records are read from delimited text, "
         ".xlsx, Parquet, .npy, .npz, .mat, HDF5 and NetCDF files, and zip archives of them."

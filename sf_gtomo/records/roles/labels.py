@@ -150,7 +150,8 @@ def in_mode_order(modes: Sequence[tuple[str, ...]]) -> list[tuple[str, ...]]:
     numbers = [[int(word) for word in mode if word.isdigit()] for mode in distinct]
     if all(numbers):
         return [mode for _, mode in sorted(zip(numbers, distinct, strict=True))]
-    if all(len("".join(mode)) == 1 for mode in distinct):
+    lettered = all(mode and len(mode[-1]) == 1 for mode in distinct)
+    if lettered and {mode[:-1] for mode in distinct} in ({()}, {("channel",)}, {("ch",)}):
         return sorted(distinct)
     return distinct
 

@@ -58,13 +58,25 @@ def table_of(path):
     return open_tables([path], "heterodyne", ReadOptions())[0][0]
 
 
+@pytest.mark.parametrize("title", ["", "Cooldown 3\0\n\n"])
 @pytest.mark.parametrize("instrument", EXPORTS)
-def test_an_export_gives_its_shots_its_unit_and_its_rate(tmp_path, instrument):
-    path = write(tmp_path, EXPORTS[instrument])
+def test_an_export_gives_its_shots_its_unit_and_its_rate(tmp_path, instrument, title):
+    path = write(tmp_path, title + EXPORTS[instrument])
     assert check(path, "heterodyne", [X, P]).units == {"V"}
     table = table_of(path)
     assert time_axis(table).rate == pytest.approx(5e5)
     np.testing.assert_array_equal(table.head[:, measured_columns(table)], np.c_[X, P])
+
+
+def test_a_row_of_record_lengths_is_a_remark(tmp_path):
+    header = "Model,DPO4104\nRecord Length,240,240,240,240\nTIME,CH1,CH2,CH3,CH4"
+    path = write(tmp_path, text([TIMES, X, P, -X, -P], header))
+    check(path, "heterodyne", [X, P, -X, -P], ordering="xxpp")
+
+
+def test_a_strange_unit_does_not_hide_the_others(tmp_path):
+    path = write(tmp_path, text([INDEX, P, X], "Time,Channel B,Channel A\n2 us steps,mV,V"))
+    assert list(map(str, check(path, "heterodyne", [X, P]).column_units)) == ["V", "mV"]
 
 
 def test_channels_keep_their_names(tmp_path):
