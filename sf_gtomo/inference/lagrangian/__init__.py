@@ -1,0 +1,1 @@
+"""Estimates and certificates from a few homodyne settings (docs/adaptive-homodyne.md)."""

@@ -1,0 +1,134 @@
+"""The misfit around an estimate, and how far from it the true state can be.
+
+With the multiplier Z of the uncertainty principle, every physical state at a distance (t, X) has
+
+    Q >= `least` - `pull` x + x^2,      x^2 = t^T J t + <X, H(X)>,
+
+so a limit on Q is a limit on x (docs/adaptive-homodyne.md, Lemma H2 and Theorem H5).
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array, inverse, omega
+from sf_gtomo.inference.lagrangian.ball import Ball
+from sf_gtomo.inference.lagrangian.curvature import least_curvature
+from sf_gtomo.inference.lagrangian.estimate import PhysicalFit
+from sf_gtomo.inference.lagrangian.faults import Faults
+from sf_gtomo.inference.lagrangian.pivots import Limits
+
+# Stands in for an infinite radius, so that a region that says nothing can still be stored.
+_UNBOUNDED = 1e30
+# The estimate's own frame serves alone while the shots' noise is this even in it.
+_EVEN_NOISE = 1.6
+
+
+@dataclass(frozen=True, eq=False)
+class Expansion:
+    """The misfit to second order around `state`, which is exact, in the frame S `shape`.
+
+    Attributes:
+        shape: From this frame to the estimate's Williamson frame, shape (d, d).
+        information: J, shape (d, d).
+        curvature: A floor under the eigenvalues of H.
+        least: Q - Tr Z (V + i Omega) at the estimate.
+        pull: A bound on that function's slope, for a unit step in x.
+        trace: S at the estimate.
+        shots: The shots of all settings.
+        disturbance: The table's faults move the pivots by at most this plus `drag` x.
+    """
+
+    state: GaussianState
+    shape: Array
+    information: Array
+    curvature: float
+    least: float
+    pull: float
+    trace: float
+    shots: float
+    disturbance: float
+    drag: float
+
+    @classmethod
+    def of(cls, fit: PhysicalFit, shape: Array, faults: Faults | None) -> Expansion:
+        """Return the expansion of `fit`, for a table with these `faults`."""
+        state, to_frame = fit.state, np.linalg.inv(shape)
+        misfit = fit.misfit.in_frame(state.symplectic @ shape)
+        cov = to_frame * np.tile(state.symplectic_eigenvalues, 2) @ to_frame.T
+        root = np.linalg.solve(fit.misfit.frame, misfit.frame).T @ fit.multiplier_root
+        multiplier = root @ root.conj().T
+        margin = cov + 1j * to_frame @ omega(misfit.modes) @ to_frame.T
+        mean = to_frame @ inverse(state.symplectic) @ state.means
+        mean_errors, errors = misfit.mean_errors(state.means), misfit.errors(cov)
+        squares = (mean_errors**2).sum(axis=1) + (errors**2).sum(axis=(1, 2)) / 2
+
+        curvature = max(least_curvature(misfit), _UNBOUNDED**-2)
+        precision = max(float(np.linalg.eigvalsh(misfit.information)[0]), _UNBOUNDED**-2)
+        by_mean = 2 * np.einsum("k,kid,ki->d", misfit.counts, misfit.rows, mean_errors)
+        by_cov = 2 * misfit.pulled_back(errors) - multiplier.real
+        moved = (0, 0, 0) if faults is None else faults.disturbance(misfit, mean, cov)
+        return cls(
+            state=state,
+            shape=shape,
+            information=misfit.information,
+            curvature=curvature,
+            least=float(misfit.counts @ squares - np.trace(multiplier @ margin).real),
+            pull=math.sqrt(by_mean @ by_mean / precision + np.sum(by_cov**2) / curvature),
+            trace=float(misfit.counts @ np.trace(errors, axis1=1, axis2=2)),
+            shots=misfit.shots,
+            disturbance=moved[0],
+            drag=max(moved[1] / math.sqrt(precision), moved[2] / math.sqrt(curvature)),
+        )
+
+    def reach(self, limit: float) -> float | None:
+        """Return the largest x at which the pivots can have Q <= `limit`. None: no state has."""
+        if not (self.drag < 1 and limit < math.inf):
+            return math.inf
+        allowed, bend = math.sqrt(limit) + self.disturbance, 1 - self.drag**2
+        half_slope = self.pull / 2 + allowed * self.drag
+        discriminant = half_slope**2 + bend * (allowed**2 - self.least)
+        return (half_slope + math.sqrt(discriminant)) / bend if discriminant >= 0 else None
+
+    def ball(self, limits: Limits, delta: float) -> Ball:
+        """Return the errors that `limits` allow.
+
+        A poor fit leaves few states, or none, within the limit. The ball is never smaller than a
+        good fit would make it: the usual chi-square ellipsoid at `delta` is its floor.
+        """
+        width = len(self.shape)
+        usual = math.sqrt(chdtri(width * (width + 3) / 2, delta)) + self.disturbance
+        floor = usual / (1 - self.drag) if self.drag < 1 else math.inf
+        radius = min(max(self.reach(limits.misfit) or 0.0, floor), _UNBOUNDED)
+        slack = math.sqrt(width * self.shots) * (self.disturbance + self.drag * radius)
+        values, axes = np.linalg.eigh(self.information)
+        to_frame = np.linalg.inv(self.shape)
+        return Ball(
+            centre=np.zeros((width, width)),
+            factor=self.shape * math.sqrt(radius / math.sqrt(self.curvature)),
+            mean_factor=self.shape @ axes * radius / np.sqrt(np.maximum(values, _UNBOUNDED**-2)),
+            normal=to_frame.T @ self.information @ to_frame,
+            # The estimate itself stays inside, here too whatever the fit.
+            ends=(
+                min(limits.least_trace - self.trace, 0.0) - slack,
+                max(limits.most_trace - self.trace, 0.0) + slack,
+            ),
+        )
+
+
+def expansions(fit: PhysicalFit, faults: Faults | None) -> list[Expansion]:
+    """Return the expansion in the frame of the shots' noise, and in that of G if it differs.
+
+    The first suits the intervals. The second suits epsilon where detector noise hides squeezing.
+    """
+    root_g = np.sqrt(np.tile(fit.state.symplectic_eigenvalues, 2) + 1)
+    noise_shape = inverse(fit.state.symplectic) @ fit.misfit.frame
+    shapes = [np.diag(root_g)]
+    if np.linalg.cond(noise_shape / root_g[:, None]) ** 2 > _EVEN_NOISE:
+        shapes.insert(0, noise_shape)
+    return [Expansion.of(fit, shape, faults) for shape in shapes]
