@@ -1,0 +1,93 @@
+"""The moments from cells, with the error of recovered phases in their error bars."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import chdtrc
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.sandwich import sandwich
+from sf_gtomo.inference.robust.sources import Tolerance
+from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.likelihood import Model, Prediction
+
+_BLOCKS = 1024
+_UNSEEN = 1e-10
+_TESTED_IN_A_FRINGE, _TESTED_SHOTS, _FINER = 8, 100, 8
+
+
+def moment_estimate(curves: Curves, noise: Array, *, through_mean: bool = True) -> MomentEstimate:
+    """Return the sandwich estimate over the state's and the phases' parameters together.
+
+    Args:
+        noise: The variance that each detector adds, shape (n,).
+        through_mean: Whether the light's displacement took part in fitting the phases.
+    """
+    residuals, jacobian, _ = curves.linearised(through_mean=through_mean)
+    count, model, size = len(residuals), curves.model, jacobian.shape[2]
+    starts = np.unique(np.arange(_BLOCKS) * count // _BLOCKS)
+    scores = np.add.reduceat(np.einsum("kf,kfq->kq", residuals, jacobian), starts)
+    blocks = [block.reshape(-1, size) for block in np.split(jacobian, starts[1:])]
+    information = np.array([block.T @ block for block in blocks])
+    lengths = np.add.reduceat(curves.cells.counts, starts)
+    values = np.linalg.eigvalsh(information.sum(axis=0)[: model.size, : model.size])
+    unseen = int(np.sum(values < _UNSEEN * values[-1]))
+    solved = sandwich(scores, information, lengths, len(model.mean), unseen)
+    estimate = solved.estimate(model.mean, model.factor, np.diag(np.sqrt(np.tile(noise, 2))))
+    if curves.shared:
+        # The shortest step in this frame keeps the hidden part at its value of greatest entropy.
+        estimate = replace(estimate, unseen=None)
+    if not curves.designs or curves.fringes:
+        return estimate
+    return estimate.with_errors(tolerances=[_overfitting(curves, estimate)])
+
+
+def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:
+    """Return the bias from p parameters that follow the noise.
+
+    They raise the squared signal-to-noise ratio G of the part of the state that turns by about p,
+    and so that part by p / 2G. Twice this is allowed, either way.
+    """
+    cells, model = curves.cells, curves.model
+    steady = Prediction(Model.isotropic(cells), curves.angles).log_likelihoods(cells)
+    gain = 2 * float(curves.log_likelihoods.sum() - steady.sum())
+    share = curves.parameters / max(gain, curves.parameters)
+    across = model.turned(np.pi / 2).factor
+    turning = (model.factor @ model.factor.T - across @ across.T) / 2
+    sides = share * np.array([1.0, -1.0])
+    shifts = estimate.shifts(np.outer(sides, model.mean), sides[:, None, None] * turning)
+    return Tolerance("recovered phases", shifts)
+
+
+def misfit_findings(curves: Curves, level: float) -> list[Finding]:
+    """Test whether the variances follow the fitted sweep, over eighths of a fringe and finer."""
+    cells = curves.cells
+    residuals = curves.prediction.residuals(cells)[:, cells.modes :]
+    turned = max(np.sum(np.abs(x.speeds()) * np.median(np.diff(x.times))) for x in curves.paths)
+    most = min(cells.counts.sum() / _TESTED_SHOTS, len(cells) / 2)
+    coarse = max(_TESTED_IN_A_FRINGE * turned / np.pi, 4 * curves.parameters)
+    tests = [_misfit(residuals, max(int(min(x, most)), 1)) for x in (coarse, _FINER * coarse)]
+    chance, ratio = min(tests)
+    if chance * len(tests) >= level:
+        return []
+    message = (
+        f"The noise does not follow the recovered sweep: its misfit is {ratio:.2g} times what "
+        "chance gives. The phase jumps or shakes, a stroke covers less than a fringe, or the state "
+        "drifts. Wrong phases mostly hide squeezing. Select a stretch of `time` within one stroke, "
+        "or record a `fringe`."
+    )
+    return [Finding("sweep", message)]
+
+
+def _misfit(residuals: Array, count: int) -> tuple[float, float]:
+    """Return the chance of the `residuals`' sums over `count` runs, and their mean square."""
+    starts = np.arange(count) * len(residuals) // count
+    sizes = np.diff(starts, append=len(residuals))
+    sums = np.add.reduceat(residuals, starts) / np.sqrt(sizes)[:, None]
+    # Neighbouring cells show the noise, even if the shots are not Gaussian.
+    ratio = float(np.mean(sums**2) / max(np.mean(np.diff(residuals, axis=0) ** 2) / 2, 1))
+    return float(chdtrc(sums.size, ratio * sums.size)), ratio

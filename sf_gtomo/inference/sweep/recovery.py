@@ -1,0 +1,181 @@
+"""The phases of a swept record, from its own noise, a ramp voltage or interference fringes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sf_gtomo.errors import UndeterminedError
+from sf_gtomo.gaussian.symplectic import Array, williamson
+from sf_gtomo.inference.sweep import starts
+from sf_gtomo.inference.sweep.cells import Cells
+from sf_gtomo.inference.sweep.fitting import PRICE, Curves, smoothest_fit
+from sf_gtomo.inference.sweep.likelihood import Model
+from sf_gtomo.inference.sweep.paths import CUT, Path
+from sf_gtomo.inference.sweep.ramp import ramp_path
+from sf_gtomo.inference.sweep.search import Features
+
+_FEWEST_ROWS, _FEWEST_SHOTS = 32, 500
+_FEWEST_CELLS, _MOST_CELLS = 1024, 16384
+_CELLS_IN_A_FRINGE, _FEWEST_IN_A_FRINGE = 64, 6
+# Less than a fringe shows neither extreme for sure, so its size and its speed are confounded.
+_LEAST_RANGE = 0.9 * math.pi
+
+
+class NoPhaseDependenceError(UndeterminedError):
+    """The light looks the same at every moment of the sweep, so it shows no phases."""
+
+
+@dataclass(frozen=True, eq=False)
+class Recovery:
+    """The fitted `curves`, and the cell among theirs of each row, `places` (rows,), or CUT."""
+
+    curves: Curves
+    places: np.ndarray
+
+    @property
+    def kept(self) -> np.ndarray:
+        """Whether each row has a phase."""
+        return self.places != CUT
+
+    def phases(self, times: Array) -> Array:
+        """Return the phases (kept rows, paths) of the rows at `times` (rows,)."""
+        own, times = self.places[self.kept], times[self.kept]
+        paths = self.curves.paths
+        return np.column_stack(
+            [x.phases[own] + x.speeds()[own] * (times - x.times[own]) for x in paths]
+        )
+
+
+def recover(rows: Cells, source: str, level: float) -> Recovery:
+    """Fit the phases of `rows` together with the state.
+
+    Args:
+        source: "noise"; or "ramp" or "fringe", which is then what the monitor channels hold.
+        level: The chance that steady noise is given phases. Fringes need no such test.
+    """
+    if len(rows) < _FEWEST_ROWS or rows.counts.sum() < _FEWEST_SHOTS:
+        raise UndeterminedError(
+            f"A sweep needs at least {_FEWEST_SHOTS} shots at {_FEWEST_ROWS} moments; got "
+            f"{rows.counts.sum():,.0f} at {len(rows):,}."
+        )
+    labels = rows.labels(_cell_count(rows.merged(rows.labels(_MOST_CELLS)), source))
+    cells = rows.merged(labels)
+    best: tuple[Curves, np.ndarray] | None = None
+    for paths in _starts(cells, source, level):
+        kept = np.all([path.strokes != CUT for path in paths], axis=0)
+        paths = [path[kept] for path in paths]
+        if source == "fringe":
+            paths = starts.with_signs(cells[kept], paths)
+        curves = smoothest_fit(cells[kept], paths, fringes=source == "fringe")
+        if curves is not None and (best is None or _beats((curves, kept), best)):
+            best = curves, kept
+    if best is None:
+        raise UndeterminedError(
+            "The sweep has too many strokes to fit each on its own. Select a stretch of `time` "
+            "with fewer than 20, or record the `ramp`."
+        )
+    curves, kept = best
+    _check_range(curves)
+    places = np.where(kept, np.cumsum(kept) - 1, CUT)[labels]
+    return Recovery(_physical(curves) if curves.fringes else _upright(curves), places)
+
+
+def _cell_count(cells: Cells, source: str) -> int:
+    """Return enough cells to follow the fringes, and refuse a sweep that outruns the rows."""
+    monitors = cells.monitors - cells.monitors.mean(axis=0)
+    features = Features(monitors, monitors[:, :0]) if source == "fringe" else Features.of(cells)
+    speed, chance = features.strongest()
+    if source != "fringe" and chance > 1e-3:
+        return _FEWEST_CELLS * (4 if source == "ramp" else 1)
+    if speed * _FEWEST_IN_A_FRINGE > math.pi and source != "fringe":
+        raise UndeterminedError(
+            f"The noise swings once in {math.pi / speed:.1f} rows of shots, too fast to follow. "
+            "Sweep more slowly, or give a band a wider `resolution`."
+        )
+    return max(math.ceil(_CELLS_IN_A_FRINGE * speed * len(cells) / math.pi), _FEWEST_CELLS)
+
+
+def _starts(cells: Cells, source: str, level: float) -> Iterator[list[Path]]:
+    if source == "fringe":
+        yield [starts.fringe_path(cells, channel) for channel in range(cells.monitors.shape[1])]
+        return
+    speed, chance = Features.of(cells).strongest()
+    ramp = ramp_path(cells) if source == "ramp" else None
+    ways = [starts.folded(cells, ramp, rising) for rising in (True, False)] if ramp else []
+    chances = [chance, *(Features.of(x).strongest()[1] for x in ways if x and len(x) > 8)]
+    if min(chances) * len(chances) > level:
+        raise NoPhaseDependenceError(
+            "The noise does not depend on the phase, as far as this record shows, so the sweep "
+            "gives no phases and no squeezing."
+        )
+    if ramp is not None:
+        yield [starts.along_ramp(cells, ramp)]
+    elif not cells.parts.any():
+        yield [starts.single_stroke(cells)]
+    if chance <= level:
+        for path in list(starts.tracked_paths(cells, speed))[-2:]:
+            if ramp is not None:
+                path = _within(path, ramp)
+            if path.strokes.max() > CUT:
+                yield [path]
+
+
+def _within(path: Path, ramp: Path) -> Path:
+    """Return `path`, broken and cut wherever the ramp is too."""
+    strokes = path.strokes * (ramp.strokes.max() + 1) + ramp.strokes
+    strokes[(path.strokes == CUT) | (ramp.strokes == CUT)] = CUT
+    _, which, sizes = np.unique(strokes, return_inverse=True, return_counts=True)
+    return replace(path, strokes=np.where(sizes[which] < sizes.max() / 10, CUT, strokes))
+
+
+def _beats(new: tuple[Curves, np.ndarray], old: tuple[Curves, np.ndarray]) -> bool:
+    """Compare two fits on the cells that both keep. A break costs as much as a few parameters."""
+    both = new[1] & old[1]
+
+    def worth(curves: Curves, kept: np.ndarray) -> float:
+        path = curves.paths[0]
+        breaks = len(path.each_stroke()) if path.voltages is None else 0
+        fit = float(curves.log_likelihoods[both[kept]].sum())
+        return fit - PRICE * (curves.parameters + 3 * breaks)
+
+    return worth(*new) > worth(*old)
+
+
+def _check_range(curves: Curves) -> None:
+    least = _LEAST_RANGE * (2 if curves.fringes else 1)
+    if (widest := min(path.widest for path in curves.paths)) < least:
+        raise UndeterminedError(
+            f"The longest stroke of the sweep covers about {math.degrees(widest):.0f} degrees. "
+            f"Phases are recovered only from a whole fringe, {360 if curves.fringes else 180} "
+            "degrees."
+        )
+
+
+def _upright(curves: Curves) -> Curves:
+    """Turn the state so that x is the narrowest quadrature that one phase on all modes shows."""
+    modes, trials = curves.cells.modes, np.linspace(0, math.pi, 720, endpoint=False)
+    rows = np.array([curves.model.turned(angle).factor[:modes] for angle in trials])
+    angle = float(trials[np.linalg.svd(rows, compute_uv=False)[:, -1].argmin()])
+    paths = [path.with_phases(path.phases - angle) for path in curves.paths]
+    return replace(curves, model=curves.model.turned(angle), paths=paths)
+
+
+def _physical(curves: Curves) -> Curves:
+    """Reflect the modes so that the state lies furthest within the uncertainty principle.
+
+    Fringes leave each mode's sense open. Reflecting one mode of an entangled pair gives no state.
+    """
+    modes, options = curves.cells.modes, []
+    for choice in range(2 ** (len(curves.paths) - 1)):
+        signs = 1 - 2 * (2 * choice >> np.arange(modes) & 1)
+        mirror = np.concatenate([np.ones(modes), signs])
+        model = Model(mirror * curves.model.mean, mirror[:, None] * curves.model.factor)
+        paths = [
+            x.with_phases(sign * x.phases) for x, sign in zip(curves.paths, signs, strict=False)
+        ]
+        options.append(replace(curves, model=model, paths=paths))
+    return max(options, key=lambda option: williamson(option.model.factor)[1].min())

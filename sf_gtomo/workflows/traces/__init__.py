@@ -1,0 +1,1 @@
+"""From traces to the shots and phases that a fit or a spectrum takes."""
