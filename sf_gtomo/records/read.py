@@ -95,7 +95,7 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
             if fixed is not None:
                 phases = np.broadcast_to(fixed, values.shape)
             elif layout.phases:
-                phases = block[:, width:] * scales
+                phases = block[:, width:] if np.all(scales == 1) else block[:, width:] * scales
             if layout.stacked:  # Column by column, which keeps neighbours in time together.
                 values = values.T.reshape(-1, 1)
                 phases = None if phases is None else phases.T.reshape(-1, 1)

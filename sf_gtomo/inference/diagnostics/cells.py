@@ -7,7 +7,6 @@ chi-square with m - 1 degrees (docs/homodyne.md, "The diagnostics").
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -17,6 +16,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.shape import MIN_SHAPE_ROWS, Shape
 from sf_gtomo.inference.diagnostics.significance import variance_score
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.homodyne.label_sums import sums_by_label
 
 _MIN_VARIANCE_ROWS = 5
 
@@ -125,13 +125,3 @@ def _power_sums(residuals: Array, cell: Array, cells: int) -> Array:
         powers = [values, squares, squares * values, squares * squares]
         sums += sums_by_label(powers, labels, cells)
     return sums
-
-
-def sums_by_label(terms: Sequence[Array], labels: Array, size: int) -> Array:
-    """Return the count and the sum of each of `terms` for every label, (1 + len(terms), size)."""
-    changed, lengths = labels[1:] != labels[:-1], None
-    if 8 * np.count_nonzero(changed) < len(labels):  # A slow scan: summing its runs is much faster.
-        runs = np.concatenate([[0], np.flatnonzero(changed) + 1])
-        terms = [np.add.reduceat(term, runs) for term in terms]
-        lengths, labels = np.diff(runs, append=len(labels)), labels[runs]
-    return np.array([np.bincount(labels, weights, size) for weights in (lengths, *terms)])

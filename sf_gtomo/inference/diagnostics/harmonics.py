@@ -13,10 +13,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.diagnostics.cells import sums_by_label
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.homodyne.label_sums import sums_by_label
+from sf_gtomo.inference.homodyne.scan import in_blocks
 
 SECTORS = 32
+_BORDERS = np.sin((np.arange(SECTORS // 4, dtype=np.float32)[:, None] + 0.5) * 2 * np.pi / SECTORS)
 _ORDERS = {3: "skewness", 4: "excess kurtosis"}
 # Plain third and fourth powers have tails so heavy that their sums are far from normal.
 _DAMPING = {3: 0.2, 4: 0.4}
@@ -29,9 +31,14 @@ _BLOCK = 2**15
 
 def sector_of(direction: Array) -> Array:
     """Return the nearest of `SECTORS` equally spaced angles to unit vectors (2, K), shape (K,)."""
-    cos, sin = direction.astype(np.float32, copy=False)
-    steps = np.rint(np.arctan2(sin, cos) * np.float32(SECTORS / (2 * math.pi)))
-    return steps.astype(np.int8).view(np.uint8) & np.uint8(SECTORS - 1)
+    steps = np.empty(direction.shape[1], np.int8)
+    for run in in_blocks(len(steps)):
+        cos, sin = direction[:, run].astype(np.float32, copy=False)
+        # Comparisons are several times faster than an arctangent.
+        quarter = np.sum(np.abs(sin) > _BORDERS, axis=0, dtype=np.int8)
+        half = quarter + (cos < 0) * (SECTORS // 2 - 2 * quarter)
+        steps[run] = half - 2 * half * (sin < 0)
+    return steps.view(np.uint8) & np.uint8(SECTORS - 1)
 
 
 def harmonic_findings(

@@ -27,6 +27,7 @@ from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel, maximise, physical_limit
 from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
+from sf_gtomo.inference.homodyne.symmetric import weighted_products
 from sf_gtomo.inference.systematics import covariance_slack
 from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
 
@@ -38,6 +39,7 @@ _MIN_SHOTS_PER_PARAMETER = 8
 # Pairs of modes further apart than this are not combined.
 _PAIR_REACH = 3
 _MOST_SETTINGS = 256
+_NEARLY_ALL = 1e-6
 
 
 def free_model(scan: Scan, model: GaussianModel, noise: Array) -> GaussianModel:
@@ -159,14 +161,14 @@ class _Channels:
         return len(self.marginals) + 2 * len(self.pairs)
 
     def __iter__(self) -> Iterator[_Channel]:
-        scan, residuals = self.scan, []
-        sectors = [scan.by_shot(sector_of(marginal.direction)) for marginal in self.marginals]
-        for mode, (marginal, cells) in enumerate(zip(self.marginals, self.cells, strict=True)):
-            residuals.append(scan.values[mode] - scan.by_shot(marginal.mean))
-            residuals[mode] /= scan.by_shot(marginal.deviation)
-            direction = scan.by_shot(marginal.direction.astype(np.float32))
+        scan, residuals, sectors = self.scan, [], []
+        for mode, cells in enumerate(self.cells):
+            standardised, direction = self._standardised(mode)
+            residuals.append(standardised)
+            sectors.append(scan.by_shot(sector_of(direction)))
             cell, own = scan.by_shot(cells.cell), (sectors[mode],)
-            yield _Channel(f"mode {mode}", residuals[mode], cell, cells.phases, own, direction)
+            direction = scan.by_shot(direction)
+            yield _Channel(f"mode {mode}", standardised, cell, cells.phases, own, direction)
         for first, second in self.pairs:
             cells = self.cells[first]
             if scan.runs is not None and len(scan.groups) <= _MOST_SETTINGS:
@@ -178,12 +180,28 @@ class _Channels:
                 place = f"the {word} of modes {first} and {second}"
                 yield _Channel(place, combined, scan.by_shot(cells.cell), cells.phases, both)
 
+    def _standardised(self, mode: int) -> tuple[Array, Array]:
+        """Return each shot's residual, (N,), and each group's direction, (2, K)."""
+        scan, marginal = self.scan, self.marginals[mode]
+        if scan.runs is not None:
+            mean, deviation, direction = marginal.at()
+            residuals = scan.values[mode] - scan.by_shot(mean)
+            residuals /= scan.by_shot(deviation)
+            return residuals, direction.astype(np.float32)
+        residuals = np.empty(len(scan.groups))
+        directions = np.empty((2, len(residuals)), np.float32)
+        for run, (mean, deviation, direction) in marginal.blocks():
+            np.divide(scan.values[mode, run] - mean, deviation, out=residuals[run])
+            directions[:, run] = direction
+        return residuals, directions
+
     def _correlation(self, first: int, second: int) -> Array:
         groups, n = self.scan.groups, len(self.marginals)
         block = self.model.factor[[first, n + first]] @ self.model.factor[[second, n + second]].T
         left, right = (np.array([groups.cos[mode], groups.sin[mode]]) for mode in (first, second))
         covariance = np.einsum("dk,dk->k", left, block @ right)
-        return covariance / (self.marginals[first].deviation * self.marginals[second].deviation)
+        one, other = (self.marginals[mode].at().deviation for mode in (first, second))
+        return covariance / (one * other)
 
 
 def _testable(scan: Scan) -> bool:
@@ -197,11 +215,21 @@ def _offset(groups: Groups, mode: int, marginal: Marginal) -> tuple[float, float
     The estimate is sum l_i z_i / sum l_i^2, where l_i is the part of 1 / deviation_i that no
     displacement mimics.
     """
-    constant, weighted = 1 / marginal.deviation, marginal.direction * groups.counts
-    mimicked = np.linalg.lstsq(weighted @ marginal.direction.T, weighted @ constant, rcond=None)[0]
-    left = constant - mimicked @ marginal.direction
-    information = max(float((left * left) @ groups.counts), 1e-300)
-    score = (left * constant * (groups.means[mode] - marginal.mean)) @ groups.counts
+    mimicked = np.zeros(2)
+    for _ in range(2):
+        products = np.zeros((3, 4))
+        for run, (mean, deviation, direction) in marginal.blocks():
+            rows = np.empty((4, len(mean)))
+            rows[:2], rows[3] = direction, (groups.means[mode, run] - mean) / deviation
+            rows[2] = 1 / deviation - mimicked @ direction
+            products += weighted_products(rows[:3], groups.counts[run], rows)
+        step = np.linalg.lstsq(products[:2, :2], products[:2, 2], rcond=None)[0]
+        information, score = products[2, 2:] - step @ products[:2, 2:]
+        # Where a displacement mimics nearly all, the difference is rounding: go again on the rest.
+        if information > _NEARLY_ALL * products[2, 2]:
+            break
+        mimicked += step
+    information = max(information, 1e-300)
     return score / information, information**-0.5
 
 
@@ -236,7 +264,7 @@ def _clipping_findings(
         if np.count_nonzero(values == values[shot]) == 1:
             continue
         group, edge = scan.group_of(shot), Edge(side)
-        mean, deviation = marginals[mode].mean[group], marginals[mode].deviation[group]
+        (mean,), (deviation,), _ = marginals[mode].at(slice(group, group + 1))
         edge.add(values)
         if edge.log_chance(mean, deviation) < math.log(level / (2 * len(marginals))):
             reading = values[shot] / calibration.scale[mode] + calibration.offset[mode]

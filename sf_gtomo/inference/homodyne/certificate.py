@@ -125,23 +125,31 @@ def asymptotic_certificate(
 
 
 def expected_precision(
-    groups: Groups, factor: Array, noise: Array, delta: float
+    groups: Groups, factor: Array, noise: Array, delta: float, useful: float = math.inf
 ) -> tuple[float, float]:
     """Return how well these settings would measure V = F F^T, whatever the outcomes were.
 
     The first number is the largest |V^-1/2 X V^-1/2|_F on the asymptotic ellipsoid of errors X, and
     the second the largest leverage (Lemma A). `factor` is F, (d, d), and need not be physical.
+    Once the first is known to exceed `useful`, both are given as infinite, which saves passes.
     """
+    n, shots = groups.modes, groups.counts.sum()
+    # The information has the trace N n (n + 1) / 2, so E |X|_F^2 is at least 2 p^2 over that.
+    if 2 * (n * (2 * n + 1)) ** 2 > useful**2 * shots * n * (n + 1) / 2:
+        return math.inf, math.inf
     frame = square_factor(np.hstack([factor, np.diag(np.sqrt(np.tile(noise, 2)))]))
     width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
     weights = Weights.of(groups, frame, np.zeros(width), identity)
     if weights is None:
         return math.inf, math.inf
-    solution = Solution.of(groups, frame, np.zeros(width), identity, weights, np.zeros(len(noise)))
     axes, variances = _ellipsoid_shape(weights)
     to_state = np.linalg.solve(factor, frame)
     relative = space.vector(to_state @ space.matrix(axes[width:, width:].T) @ to_state.T)
-    return gaussian_radius(variances, delta) * largest(relative), solution.leverage
+    error = gaussian_radius(variances, delta) * largest(relative)
+    if error > useful:
+        return math.inf, math.inf
+    solution = Solution.of(groups, frame, np.zeros(width), identity, weights, np.zeros(len(noise)))
+    return error, solution.leverage
 
 
 def _total_factor(state: GaussianState, noise: Array) -> Array:

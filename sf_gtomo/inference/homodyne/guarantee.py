@@ -86,11 +86,13 @@ def _resolves(scan: Scan, pilot: GaussianModel, noise: Array, delta: float) -> b
     resolved just when it comes out too large, and the records that pass are the wrong ones.
     """
     delta, factor = min(delta, _LARGEST_DELTA), pilot.state(noise).factor
-    error, leverage = expected_precision(scan.pilot, factor, noise, delta)
+    error, leverage = expected_precision(scan.pilot, factor, noise, delta, _PILOT_ERROR)
     share = scan.pilot.counts.sum() / scan.groups.counts.sum()
     if error <= _PILOT_ERROR and leverage * share <= LARGEST_LEVERAGE:
         return True
-    error, leverage = expected_precision(scan.groups, _narrowest(factor), noise, delta)
+    error, leverage = expected_precision(
+        scan.groups, _narrowest(factor), noise, delta, _NARROWEST_ERROR
+    )
     return error <= _NARROWEST_ERROR and leverage <= LARGEST_LEVERAGE
 
 

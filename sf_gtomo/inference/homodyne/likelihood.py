@@ -17,7 +17,7 @@ from sf_gtomo.gaussian.symplectic import Array, omega, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
 from sf_gtomo.inference.homodyne.projection import nearest_allowed
 from sf_gtomo.inference.homodyne.scan import Groups
-from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.symmetric import symmetric_space, weighted_products
 from sf_gtomo.inference.homodyne.whitening import Whitened
 
 # Of a covariance's square root; beyond it rounding swamps the narrow directions.
@@ -29,6 +29,10 @@ _LEAST_SHRINK = 0.01
 _AMPLE_GAIN = 10
 # Rounding can stall a search this close to the maximum: a seventh of a standard error.
 _NEGLIGIBLE_GAIN = 0.01
+# For this many modes and settings, the information is most of a pass's work. It only steers the
+# search, so it is kept until the steps add up to this relative change in a variance.
+_COSTLY_MODES, _COSTLY_GROUPS = 8, 2000
+_STALE = 0.3
 _PURE = 1 + 1e-7
 
 
@@ -64,10 +68,15 @@ def physical_limit(noise: Array) -> Array:
 
 def rough_start(groups: Groups, noise: Array) -> GaussianModel:
     """Return a physical model that is too wide: the least-squares mean, and a round covariance."""
-    identity = np.eye(2 * groups.modes)
-    sums = _Sums.of(groups, np.zeros(len(identity)), identity)
-    mean = np.linalg.solve(_ridged(sums.projectors), sums.first)
-    variance = np.trace(_Sums.of(groups, mean, identity).second) / max(groups.counts.sum(), 1)
+    n, identity = groups.modes, np.eye(2 * groups.modes)
+    seen = np.vstack([groups.cos, groups.sin])
+    # Each mode's readings see its own x and p only.
+    normal = weighted_products(seen, groups.counts) * np.tile(np.eye(n), (2, 2))
+    mean = np.linalg.solve(_ridged(normal), (seen * np.tile(groups.means, (2, 1))) @ groups.counts)
+    squares = np.sum((groups.means - groups.project(mean)) ** 2 @ groups.counts)
+    if groups.scatter is not None:
+        squares += np.trace(groups.scatter).sum()
+    variance = squares / max(groups.counts.sum(), 1)
     return GaussianModel(mean, math.sqrt(2 * (variance + 1 + noise.max())) * identity, -math.inf)
 
 
@@ -81,6 +90,7 @@ def maximise(
     mean, factor = start.mean, start.factor
     space, identity = symmetric_space(len(mean)), np.eye(len(mean))
     sums, previous_gain, constrained = _Sums.of(groups, mean, factor), 0.0, False
+    costly, drift = groups.modes >= _COSTLY_MODES and len(groups) >= _COSTLY_GROUPS, 0.0
     for _ in range(_MAX_STEPS):
         shift = np.linalg.solve(_ridged(sums.projectors), sums.first)
         metric, score = (
@@ -99,11 +109,17 @@ def maximise(
         length = min(1.0, (1 - _LEAST_SHRINK) / max(-values[0], 1e-300))
         # Convergence is linear, so the last two gains foretell what a further step would bring.
         last = gain < tolerance or (gain < 1 and gain**2 < tolerance * previous_gain)
+        drift, kept = drift + length * np.abs(values).max(), None
+        if costly and drift < _STALE:
+            turn = space.vector(axes.T @ space.basis @ axes)
+            kept = turn.T @ sums.information @ turn
+        else:
+            drift = 0.0
         for _ in range(_MAX_HALVINGS):
             moved = mean + length * factor @ shift, factor @ axes * np.sqrt(1 + length * values)
             if last and np.abs(values).max() < 0.1:
                 return GaussianModel(*moved, sums.log_likelihood + gain, constrained, limit, True)
-            trial = _Sums.of(groups, *moved)
+            trial = _Sums.of(groups, *moved, kept)
             # Far from the maximum the quadratic model promises far too much.
             if trial.log_likelihood - sums.log_likelihood >= min(0.2 * length * gain, _AMPLE_GAIN):
                 break
@@ -133,21 +149,29 @@ class _Sums:
     information: Array
 
     @classmethod
-    def of(cls, groups: Groups, mean: Array, factor: Array) -> _Sums:
+    def of(
+        cls, groups: Groups, mean: Array, factor: Array, information: Array | None = None
+    ) -> _Sums:
+        """Return the sums, with the given `information` if there is one."""
         space = symmetric_space(len(mean))
         first, second = np.zeros(len(mean)), np.zeros(factor.shape)
-        projectors, gram = np.zeros(space.size), np.zeros((space.size, space.size))
+        projectors, gram = np.zeros(factor.shape), np.zeros((space.size, space.size))
         log_determinant = 0.0
         for block in groups.blocks():
             white = Whitened.of(block, factor)
-            residuals, triangles = white.residuals(mean), space.triangles(white.design)
+            residuals = white.residuals(mean)
             first += residuals @ block.counts
             second += white.second_moment(residuals)
-            projectors += triangles @ block.counts
-            gram += (triangles * block.counts) @ triangles.T
             log_determinant += white.log_determinant
+            if information is None:
+                projectors += space.unpacked(white.projectors @ block.counts)
+                gram += weighted_products(white.projectors, block.counts)
+            else:
+                rows = white.design.transpose(2, 0, 1).reshape(-1, len(mean))
+                projectors += weighted_products(rows.T, np.repeat(block.counts, block.modes))
         value = -log_determinant - np.trace(second) / 2
-        return cls(value, first, second, space.unpacked(projectors), space.sandwich(gram))
+        information = space.sandwich(gram) if information is None else information
+        return cls(value, first, second, projectors, information)
 
 
 def _ridged(information: Array) -> Array:

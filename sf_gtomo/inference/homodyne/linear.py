@@ -18,7 +18,7 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.scan import Groups
-from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.symmetric import symmetric_space, weighted_products
 from sf_gtomo.inference.homodyne.whitening import Whitened
 
 _MAX_CONDITION = 1e12
@@ -54,16 +54,16 @@ class Weights:
         width, space = len(frame), symmetric_space(len(frame))
         sums, grams = np.zeros((2, space.size)), np.zeros((2, space.size, space.size))
         first, offsets = np.zeros(width), np.zeros((width, main.modes))
+        same = np.array_equal(reference, np.eye(width))  # Then W R R^T W is W.
         for block in main.blocks():
             white = Whitened.of(block, frame)
-            projectors = space.triangles(white.design)
-            for index, triangles in enumerate((projectors, _sandwiched(projectors, reference))):
-                sums[index] += triangles @ block.counts
-                grams[index] += (triangles * block.counts) @ triangles.T
+            parts = [white.projectors] if same else [white.projectors, white.sandwiched(reference)]
+            sums += [triangles @ block.counts for triangles in parts]
+            grams += [weighted_products(triangles, block.counts) for triangles in parts]
             first += white.residuals(mean) @ block.counts
-            offsets += white.lift @ block.counts
+            offsets += white.total_lift
         information, spread = map(space.sandwich, grams)
-        for matrix in (information, spread):
+        for matrix in [information] if same else [information, spread]:
             values = np.linalg.eigvalsh(matrix)
             if not values[0] * _MAX_CONDITION > values[-1]:
                 return None
@@ -120,16 +120,17 @@ class Solution:
         trace_form = space.trace_form(np.linalg.inv(weights.spread))
         for block in main.blocks():
             white = Whitened.of(block, frame)
-            residuals, triangles = white.residuals(mean), space.triangles(white.design)
-            weighted = (residuals * block.counts).T
+            residuals, triangles = white.residuals(mean), white.projectors
             second += white.second_moment(residuals)
-            coupling[:width] += space.unpacked(triangles @ weighted)
-            spread = _sandwiched(triangles, reference)
-            leverage = max(leverage, np.einsum("pk,pk->k", trace_form @ spread, spread).max())
+            coupling[:width] += space.unpacked(
+                weighted_products(triangles, block.counts, residuals)
+            )
+            spread = white.sandwiched(reference)
+            leverage = max(leverage, _largest_form(trace_form, spread))
             if offset_errors.any():
                 mimicked = weights.offset_response.T @ space.unpacked(triangles)
                 left = (white.lift - mimicked).transpose(1, 0, 2)
-                coupling[width:] += left @ weighted
+                coupling[width:] += left @ (residuals * block.counts).T
                 lengths = (offset_errors @ np.sqrt(np.einsum("ndk,ndk->nk", left, left))) ** 2
                 squares += lengths @ block.counts
                 fourths += lengths**2 @ block.counts
@@ -139,8 +140,7 @@ class Solution:
         return cls(space.matrix(solved[0]), solved[1:], float(leverage), norms)
 
 
-def _sandwiched(projectors: Array, reference: Array) -> Array:
-    """Return the upper triangles of W R R^T W, from those of the projectors W."""
-    space = symmetric_space(len(reference))
-    halves = reference.T @ space.unpacked(projectors).reshape(len(reference), -1)
-    return space.triangles(halves.reshape(*reference.shape, -1))
+def _largest_form(form: Array, columns: Array) -> float:
+    """Return the largest w^T `form` w over the `columns` w, shape (p, K)."""
+    mapped = form @ columns if columns.flags.c_contiguous else (columns.T @ form.T).T
+    return float(np.einsum("pk,pk->k", mapped, columns).max())

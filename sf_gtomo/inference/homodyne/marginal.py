@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array, square_factor
+from sf_gtomo.inference.homodyne.label_sums import sums_by_label
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel
-from sf_gtomo.inference.homodyne.scan import Groups, Scan
+from sf_gtomo.inference.homodyne.scan import Groups, Scan, in_blocks
 
 _MOST_PHASES = 256  # A cell's index fits one byte.
 _MOST_BINS = 128
 _SHOTS_PER_BIN = 25
 
 
-@dataclass(frozen=True, eq=False)
-class Marginal:
+class Prediction(NamedTuple):
     """What a model predicts for one mode in each of K groups (docs/homodyne.md, "The model").
 
     `mean` is P mu and `deviation` the root of P T P^T, each (K,). `direction` (2, K) is the unit
@@ -28,15 +30,44 @@ class Marginal:
     deviation: Array
     direction: Array
 
+
+@dataclass(frozen=True, eq=False)
+class Marginal:
+    """One mode of a model, with its mean, (2,), and a square root of its covariance, (2, 2).
+
+    `cos` and `sin` are the mode's settings, (K,). Predictions are made when they are needed, since
+    storing them for a long record takes longer than making them.
+    """
+
+    centre: Array
+    root: Array
+    cos: Array
+    sin: Array
+
     @classmethod
     def of(cls, groups: Groups, model: GaussianModel, mode: int) -> Marginal:
-        """Return the predictions of `model` for `mode`."""
-        rows, cos, sin = [mode, groups.modes + mode], groups.cos[mode], groups.sin[mode]
-        x, p = square_factor(model.factor[rows])[:, :, None]
-        direction = x * cos + p * sin
-        deviation = np.sqrt(np.einsum("dk,dk->k", direction, direction))
+        """Return `mode` of `model`, at the settings of `groups`."""
+        rows = [mode, groups.modes + mode]
+        root = square_factor(model.factor[rows])
+        return cls(model.mean[rows], root, groups.cos[mode], groups.sin[mode])
+
+    def at(self, run: slice = slice(None)) -> Prediction:
+        """Return the predictions for a run of groups, by default for all."""
+        cos, sin = self.cos[run], self.sin[run]
+        direction = self.root[0, :, None] * cos
+        direction += self.root[1, :, None] * sin
+        deviation = np.sqrt(direction[0] * direction[0] + direction[1] * direction[1])
         direction /= deviation
-        return cls(model.mean[rows[0]] * cos + model.mean[rows[1]] * sin, deviation, direction)
+        return Prediction(self.centre[0] * cos + self.centre[1] * sin, deviation, direction)
+
+    def blocks(self) -> Iterator[tuple[slice, Prediction]]:
+        """Yield short runs of the groups, each with its predictions."""
+        return ((run, self.at(run)) for run in in_blocks(len(self.cos), 4))
+
+    @property
+    def direction(self) -> Array:
+        """The direction of every group, shape (2, K)."""
+        return self.at().direction
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +85,15 @@ class PhaseCells:
             distinct, cell = np.unique(phases, return_inverse=True)
             if len(distinct) <= _MOST_PHASES:
                 return cls(cell.astype(np.uint8), distinct)
-        if np.ptp(phases) > 2 * math.pi:
+        low, high = phases.min(), phases.max()
+        if high - low > 2 * math.pi:
             phases = phases - 2 * math.pi * np.floor(phases / (2 * math.pi))
+            low, high = phases.min(), phases.max()
         bins = min(max(scan.values.shape[1] // _SHOTS_PER_BIN, 4), _MOST_BINS)
-        low, width = phases.min(), np.ptp(phases) / bins * (1 + 1e-9) + 1e-300
-        return cls(((phases - low) / width).astype(np.uint8), low + width * (np.arange(bins) + 0.5))
+        width, cell = (high - low) / bins * (1 + 1e-9) + 1e-300, np.empty(len(phases), np.uint8)
+        for run in in_blocks(len(phases)):
+            cell[run] = (phases[run] - low) / width
+        return cls(cell, low + width * (np.arange(bins) + 0.5))
 
 
 def scan_table(
@@ -69,16 +104,14 @@ def scan_table(
     Within a bin of phases, variances are taken about the fitted mean and averaged.
     """
     sums = np.zeros((5, len(cells.phases)))
-    start = 0
-    for block in groups.blocks():
-        cell, start = cells.cell[start : start + len(block)], start + len(block)
-        marginal = Marginal.of(block, model, mode)
-        residuals = block.means[mode] - marginal.mean
+    for run, marginal in Marginal.of(groups, model, mode).blocks():
+        counts, means = groups.counts[run], groups.means[mode, run]
+        residuals = means - marginal.mean
         squares = residuals**2
-        if block.scatter is not None:
-            squares += block.scatter[mode, mode] / block.counts
-        columns = 1.0, block.means[mode], residuals, squares, marginal.deviation**2
-        sums += [np.bincount(cell, block.counts * x, len(cells.phases)) for x in columns]
+        if groups.scatter is not None:
+            squares += groups.scatter[mode, mode, run] / counts
+        terms = [counts, *(counts * x for x in (means, residuals, squares, marginal.deviation**2))]
+        sums += sums_by_label(terms, cells.cell[run], len(cells.phases))[1:]
     used = sums[0] > 1
     shots = sums[0, used]
     mean, residual, square, fitted = sums[1:, used] / shots

@@ -6,6 +6,7 @@ This is one step of the search in docs/homodyne.md, "The estimate". Points have 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg import lu_factor, lu_solve
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
@@ -27,7 +28,7 @@ def nearest_allowed(target: Array, metric: Array, margin: Array, tolerance: floa
         return target
     if width == 2:
         return _nearest_in_one_mode(target, metric, margin)
-    basis = space.basis.reshape(space.size, -1)
+    metric_factors = lu_factor(metric)
     point = target + 2 * (violation + 1e-9) * space.vector(np.eye(width))
     slack = margin + space.matrix(point)
     dual = (point - target) @ metric @ (point - target) / width * np.linalg.inv(slack)
@@ -35,11 +36,11 @@ def nearest_allowed(target: Array, metric: Array, margin: Array, tolerance: floa
     for _ in range(_MAX_STEPS):
         gap, gradient = np.vdot(dual, slack).real, metric @ (point - target)
         imbalance = gradient - space.vector(dual.real)
-        if gap + imbalance @ np.linalg.solve(metric, imbalance) / 2 < tolerance:
+        if gap + imbalance @ lu_solve(metric_factors, imbalance) / 2 < tolerance:
             break
         inverse = np.linalg.inv(slack)
         barrier = gap / width * max((1 - length) ** 2, 0.05)
-        curvature = (inverse @ space.basis @ dual).real.reshape(space.size, -1) @ basis.T
+        curvature = space.between(inverse, dual)
         step = np.linalg.solve(metric + curvature, barrier * space.vector(inverse.real) - gradient)
         change = space.matrix(step)
         coupling = inverse @ change @ dual

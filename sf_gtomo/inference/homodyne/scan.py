@@ -18,6 +18,13 @@ _BLOCK_VALUES = 2**16
 _PROBE = 2048
 _MIN_SHOTS_PER_SETTING = 4
 _PILOT_SEED = 0
+_SPARSE_PILOT = 10
+
+
+def in_blocks(count: int, width: int = 2) -> Iterator[slice]:
+    """Yield runs of `count` items, of which `width` values each fit the processor's cache."""
+    step = max(_BLOCK_VALUES // width, 512)
+    return (slice(start, start + step) for start in range(0, max(count, 1), step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,11 +61,7 @@ class Groups:
 
     def blocks(self) -> Iterator[Groups]:
         """Yield the groups in runs whose working arrays fit the processor's cache."""
-        step = max(_BLOCK_VALUES // (2 * self.modes) ** 2, 1024)
-        if len(self) <= step:
-            yield self
-        else:
-            yield from (self[start : start + step] for start in range(0, len(self), step))
+        return (self[run] for run in in_blocks(len(self), (2 * self.modes) ** 2))
 
     def project(self, vector: Array) -> Array:
         """Return x cos(phase) + p sin(phase) of a phase-space vector, shape (n, K)."""
@@ -99,7 +102,9 @@ class Scan:
             in_pilot += np.random.default_rng(_PILOT_SEED).integers(stride, size=len(in_pilot))
             rest = np.ones(shots)
             rest[in_pilot] = 0
-            return cls(values, groups, None, groups[in_pilot], replace(groups, counts=rest))
+            # A copy saves the passes over the pilot's shots, and pays if those are many.
+            main = groups[rest > 0] if stride < _SPARSE_PILOT else replace(groups, counts=rest)
+            return cls(values, groups, None, groups[in_pilot], main)
         settings, counts, labels, lengths = found
         ordered = values
         if np.any(labels[1:] < labels[:-1]):
@@ -130,7 +135,8 @@ class Scan:
 def _find_settings(phases: Array) -> tuple[Array, Array, Array, Array] | None:
     """Return the distinct settings, their counts and the runs; None if few settings repeat."""
     shots = phases.shape[1]
-    changed = np.any(phases[:, 1:] != phases[:, :-1], axis=0)
+    changed = phases[:, 1:] != phases[:, :-1]
+    changed = changed[0] if len(changed) == 1 else changed.any(axis=0)
     if np.count_nonzero(changed) * _MIN_SHOTS_PER_SETTING > shots > _PROBE:
         probe = np.unique(np.random.default_rng(_PILOT_SEED).integers(shots, size=_PROBE))
         if _label(phases[:, probe]).max() > 0.95 * len(probe):

@@ -22,6 +22,7 @@ def _real_pattern(decimal: str, grouping: str) -> re.Pattern[str]:
 
 
 _REAL = {".": _real_pattern(".", ","), ",": _real_pattern(",", ".")}
+_PLAIN = re.compile(r"-?[0-9]+(?:\.[0-9]+)?(?:[eE][-+]?[0-9]+)?")
 _UNSIGNED = r"(?:(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:e[-+]?[0-9]+)?|nan|inf)"
 _COMPLEX = re.compile(rf"\(?((?:[-+]?{_UNSIGNED} ?(?=[-+]))?(?:\+?-|\+)? ?{_UNSIGNED})[ij]\)?")
 # Read with the other decimal mark, these are a thousand times larger or smaller.
@@ -89,4 +90,6 @@ def number_in(cell: str, decimal: str) -> float | complex | None:
 
 def is_number(cell: str) -> bool:
     """Whether the cell holds a number with either decimal mark."""
+    if _PLAIN.fullmatch(cell):
+        return True
     return not is_missing(cell) and any(number_in(cell, mark) is not None for mark in ".,")

@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from sf_gtomo.records.units import Unit, split_unit
 
@@ -128,6 +129,7 @@ def plain(text: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
 
 
+@lru_cache(maxsize=2**13)
 def read_label(text: str) -> Label:
     """Read a name in any letter case."""
     name, unit = split_unit(text)

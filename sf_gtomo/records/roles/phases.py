@@ -17,9 +17,12 @@ OVERFLOW = 9e37
 def outline(phases: Array) -> Array:
     """The sorted distinct finite phases, thinned to a bounded number that keeps both ends."""
     flat = phases.ravel(order="F")
-    changes = np.concatenate([flat[:1], flat[1:][flat[1:] != flat[:-1]]])
-    distinct = np.unique(changes)
-    distinct = distinct[np.abs(distinct) < OVERFLOW]
+    if np.all(flat[1:] > flat[:-1]):  # A ramp needs no sorting.
+        distinct = flat
+    else:
+        distinct = np.unique(np.concatenate([flat[:1], flat[1:][flat[1:] != flat[:-1]]]))
+    if len(distinct) and not -OVERFLOW < distinct[0] <= distinct[-1] < OVERFLOW:
+        distinct = distinct[np.abs(distinct) < OVERFLOW]
     if len(distinct) <= _OUTLINE_SIZE:
         return distinct
     ends = _MAX_PLACEHOLDERS + 1
