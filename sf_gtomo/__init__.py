@@ -32,8 +32,8 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
     from sf_gtomo.records.options import ReadOptions as ReadOptions
-    from sf_gtomo.results.loading import load as load
     from sf_gtomo.results.result import Result as Result
+    from sf_gtomo.results.result import load as load
     from sf_gtomo.results.spectrum import Spectrum as Spectrum
     from sf_gtomo.validation.bounds import validate_bounds as validate_bounds
     from sf_gtomo.validation.protocols import validate_protocols as validate_protocols
@@ -60,7 +60,7 @@ _EXPORTS = {
     "Spectrum": "results.spectrum",
     "fidelity": "distance.fidelity",
     "fit": "workflows.fit.fit",
-    "load": "results.loading",
+    "load": "results.result",
     "load_program": "circuits.formats.loading",
     "plan": "protocols.planning",
     "preparation": "circuits.sf.program",

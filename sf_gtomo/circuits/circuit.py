@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-FORMAT = "sf-gtomo-circuit/1"
+from sf_gtomo.storage.format import Format
+from sf_gtomo.storage.schema import declare, decode, encode
+
+FORMAT = Format("sf-gtomo-circuit")
 
 MATRIX_GATES = frozenset({"Interferometer", "PassiveChannel"})
 MEASUREMENTS = frozenset({"MeasureHomodyne", "MeasureHeterodyne"})
@@ -139,24 +142,12 @@ class Circuit:
 
     def to_dict(self) -> dict[str, Any]:
         """Plain lists and numbers that survive JSON exactly."""
-        return {
-            "format": FORMAT,
-            "width": self.width,
-            "gates": [_gate_to_list(gate) for gate in self.gates],
-            "outputs": list(self.outputs),
-            "notices": list(self.notices),
-        }
+        return {"format": FORMAT.tag, **encode(self)}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> Circuit:
         """The inverse of `to_dict`."""
-        try:
-            if data["format"] != FORMAT:
-                raise ValueError(f"circuit format must be {FORMAT!r}, got {data['format']!r}.")
-            gates = tuple(_gate_from_list(*entry) for entry in data["gates"])
-            return cls(data["width"], gates, data["outputs"], data["notices"])
-        except (KeyError, TypeError) as error:
-            raise ValueError(f"data is not a stored circuit: {error!r}.") from error
+        return FORMAT.parse(data, lambda fields: decode(fields, cls), "a stored circuit")
 
 
 def _gate_to_list(gate: Gate) -> list[Any]:
@@ -171,3 +162,6 @@ def _gate_from_list(name: str, params: list[Any], modes: list[int]) -> Gate:
         real, imaginary = params
         params = [np.array(real) + 1j * np.array(imaginary)]
     return Gate(name, tuple(params), tuple(modes))
+
+
+declare(Gate, _gate_to_list, lambda entry: _gate_from_list(*entry))

@@ -22,9 +22,9 @@ _SMALLEST_LEAK = 1e-9
 
 def as_modelled(lab: Lab) -> Lab:
     """Return the lab that a compiled round models exactly, which the estimator must assume too."""
-    if lab.electronic_noise == 0:
+    if not np.any(lab.electronic_noise):
         return lab
-    return replace(lab, efficiency=min(lab.efficiency, 1 - _SMALLEST_LEAK))
+    return replace(lab, efficiency=np.minimum(lab.efficiency, 1 - _SMALLEST_LEAK).tolist())
 
 
 def compile_round(
@@ -54,7 +54,9 @@ def compile_round(
     gates += [
         Gate("MeasureHomodyne", (math.pi / 2 * (mode >= n),), (mode,)) for mode in range(2 * n)
     ]
-    return Circuit(width + (lab.electronic_noise > 0), tuple(gates), tuple(range(n)))
+    if np.any(lab.electronic_noise):
+        width += 1
+    return Circuit(width, tuple(gates), tuple(range(n)))
 
 
 def _partner_optics(setting: Setting, lab: Lab) -> Iterator[Gate]:
@@ -79,12 +81,12 @@ def _partner_optics(setting: Setting, lab: Lab) -> Iterator[Gate]:
 
 
 def _detector_model(detectors: int, lab: Lab, spare_mode: int) -> Iterator[Gate]:
-    if lab.electronic_noise == 0:
-        if lab.efficiency < 1:
-            yield from (Gate("LossChannel", (lab.efficiency,), (m,)) for m in range(detectors))
-        return
-    # ThermalLossChannel would do this, but on the stock backend it heats every mode.
-    leak = 1 - lab.efficiency
-    for mode in range(detectors):
-        yield Gate("Thermal", (lab.electronic_noise / leak / 2,), (spare_mode,))
-        yield Gate("BSgate", (math.asin(math.sqrt(leak)), 0), (mode, spare_mode))
+    efficiencies, noises = (np.resize(x, detectors) for x in (lab.efficiency, lab.electronic_noise))
+    for mode, (efficiency, noise) in enumerate(zip(efficiencies, noises, strict=True)):
+        if noise > 0:
+            # ThermalLossChannel would do this, but on the stock backend it heats every mode.
+            leak = 1 - efficiency
+            yield Gate("Thermal", (noise / leak / 2,), (spare_mode,))
+            yield Gate("BSgate", (math.asin(math.sqrt(leak)), 0), (mode, spare_mode))
+        elif efficiency < 1:
+            yield Gate("LossChannel", (efficiency,), (mode,))

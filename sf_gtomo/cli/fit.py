@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import argparse
 
-from sf_gtomo.cli.options import add_result_arguments
+from sf_gtomo.cli.options import (
+    add_detector_arguments,
+    add_result_arguments,
+    add_unit_arguments,
+    unit_options,
+)
 from sf_gtomo.cli.output import emit_result
-from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
+from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
 from sf_gtomo.progress import working_on
 
 
@@ -19,32 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="text, .npy, .npz, .mat or HDF5 files, or a folder of them",
     )
     parser.add_argument("--measurement", choices=("homodyne", "heterodyne"), required=True)
-    units = parser.add_argument_group(
-        "units and detectors", "Units are never guessed: give --vacuum-variance or --vacuum."
-    )
-    units.add_argument(
-        "--vacuum-variance",
-        type=number_list,
-        metavar="X",
-        help="shot-noise variance of one real column, without electronic noise (1, 1/2, volts "
-        "squared...); or X,Y,... for each column",
-    )
-    units.add_argument(
-        "--vacuum", action="append", metavar="FILE", help="a record with the signal blocked"
-    )
-    units.add_argument(
-        "--dark", action="append", metavar="FILE", help="one with the local oscillator blocked too"
-    )
-    units.add_argument(
-        "--electronic-noise",
-        type=number_list,
-        default=0.0,
-        metavar="X",
-        help="in place of --dark: its variance, with the shot noise's as 1",
-    )
-    units.add_argument(
-        "--efficiency", type=float, default=1.0, metavar="X", help="of each detector (default: 1)"
-    )
+    add_detector_arguments(add_unit_arguments(parser))
     group = parser.add_argument_group("certificate")
     group.add_argument("--delta", type=float, default=0.05, help="failure chance (default: 0.05)")
     group.add_argument(
@@ -69,11 +49,9 @@ def run(args: argparse.Namespace) -> int:
     with working_on("fitting"):
         result = fit(
             args.files,
-            vacuum_variance=args.vacuum_variance,
+            **unit_options(args),
             delta=args.delta,
             measurement=args.measurement,
-            vacuum=args.vacuum,
-            dark=args.dark,
             efficiency=args.efficiency,
             electronic_noise=args.electronic_noise,
             guarantee=args.guarantee,

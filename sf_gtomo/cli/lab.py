@@ -4,17 +4,20 @@ from __future__ import annotations
 
 import argparse
 from dataclasses import asdict
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from sf_gtomo.cli.flags import with_flags
 from sf_gtomo.cli.options import (
     add_lab_arguments,
     add_protocol_arguments,
     add_result_arguments,
+    add_unit_arguments,
     count,
     protocol_options,
+    unit_options,
 )
 from sf_gtomo.cli.output import emit_result, print_json
-from sf_gtomo.cli.record_options import add_record_arguments, number_list, read_options_from
+from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
 from sf_gtomo.progress import working_on
 
 if TYPE_CHECKING:
@@ -24,6 +27,7 @@ _ACTIONS = {
     "start": "begin a run in a new folder",
     "next": "write the next round's setting as a table, Blackbird and XIR",
     "submit": "add a record of the open round",
+    "recalibrate": "correct the units of all records, keeping their shots",
     "undo": "withdraw the last record, to mend a mistake in submitting it",
     "status": "show what has been accepted and what is wanted",
     "result": "report the state and its certificate",
@@ -46,20 +50,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_protocol_arguments(start)
     add_lab_arguments(start)
     submit.add_argument("files", nargs="+", metavar="FILE", help="a column for each detector")
-    submit.add_argument(
-        "--vacuum-variance",
-        type=number_list,
-        required=True,
-        metavar="X",
-        help="shot-noise variance of one column, without electronic noise; or X,Y,.. by detector",
-    )
     submit.add_argument("--round", type=count, help="refuse the record unless this round is open")
-    submit.add_argument(
-        "--ignore-diagnostics",
-        action="store_true",
-        help="accept shots that break the uncertainty principle",
-    )
-    add_record_arguments(submit)
+    for action in (submit, parsers["recalibrate"]):
+        action.add_argument(
+            "--ignore-diagnostics",
+            action="store_true",
+            help="accept shots that break the uncertainty principle",
+        )
+        add_unit_arguments(action, required=True)
+        add_record_arguments(action)
     result.add_argument(
         "--ignore-diagnostics",
         action="store_true",
@@ -77,6 +76,8 @@ def run(args: argparse.Namespace) -> int:
     lab_run = LabRun(args.folder)
     if args.action == "undo":
         lab_run.undo()
+    if args.action == "recalibrate":
+        lab_run.recalibrate(**_reading(args))
     if args.action == "result":
         emit_result(lab_run.result(ignore_diagnostics=args.ignore_diagnostics), args)
     else:
@@ -84,12 +85,17 @@ def run(args: argparse.Namespace) -> int:
     return 0
 
 
+def _reading(args: argparse.Namespace) -> dict[str, Any]:
+    options = {"options": read_options_from(args), "ignore_diagnostics": args.ignore_diagnostics}
+    return {**unit_options(args), **options}
+
+
 def _status(lab_run: LabRun, args: argparse.Namespace) -> None:
     status = lab_run.status()
     if args.json:
         print_json(asdict(status))
     else:
-        print(status)
+        print(with_flags(str(status), args))
 
 
 def _next(lab_run: LabRun, args: argparse.Namespace) -> None:
@@ -109,18 +115,17 @@ def _submit(lab_run: LabRun, args: argparse.Namespace) -> None:
     with working_on("reading the record"):
         receipt = lab_run.submit(
             args.files,
-            vacuum_variance=args.vacuum_variance,
             round=args.round,
-            options=read_options_from(args),
-            ignore_diagnostics=args.ignore_diagnostics,
+            **_reading(args),
         )
     status = lab_run.status()
     if args.json:
         print_json({**asdict(status), "receipt": asdict(receipt)})
         return
-    rounds = f"round{'s' * (len(receipt.rounds) > 1)} {', '.join(map(str, receipt.rounds))}"
+    noun = "round" if len(receipt.rounds) == 1 else "rounds"
+    rounds = f"{noun} {', '.join(map(str, receipt.rounds))}"
     lines = [receipt.description, f"Accepted {receipt.shots_used:,} shots for {rounds}."]
     if receipt.shots_unused:
         lines.append(f"The last {receipt.shots_unused:,} shots were not needed and are not used.")
     lines += [f"warning: {warning}" for warning in receipt.warnings]
-    print("\n".join([*lines, status.next_action]))
+    print(with_flags("\n".join([*lines, status.next_action]), args))

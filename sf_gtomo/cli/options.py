@@ -7,6 +7,8 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from sf_gtomo.cli.record_options import number_list
+from sf_gtomo.protocols.names import PROTOCOLS, RULES
 from sf_gtomo.storage.outputs import check_replaceable
 from sf_gtomo.storage.pictures import picture_file
 
@@ -39,13 +41,12 @@ def output_path(text: str) -> Path:
 def add_protocol_arguments(parser: argparse.ArgumentParser, *, budget: bool = True) -> None:
     """Add the flags that choose a protocol and its target; with `budget`, also those of a run."""
     group = parser.add_argument_group("protocol")
-    protocols = ("adaptive", "heterodyne", "transpose")
     group.add_argument(
-        "--protocol", choices=protocols, default="adaptive", help="default: adaptive"
+        "--protocol", choices=PROTOCOLS, default="adaptive", help="default: adaptive"
     )
     group.add_argument(
         "--rule",
-        choices=("certified", "paper"),
+        choices=RULES,
         default="certified",
         help="stop when the data certify epsilon (default), or use the paper's shot counts",
     )
@@ -86,13 +87,51 @@ def protocol_options(args: argparse.Namespace) -> dict[str, Any]:
 def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that make a `Lab`."""
     group = parser.add_argument_group("optical table (default: ideal)")
+    add_detector_arguments(group)
     for flag, default, meaning in (
-        ("--efficiency", 1.0, "efficiency of each detector, up to 1"),
-        ("--electronic-noise", 0.0, "variance that each detector adds, with the vacuum's as 1"),
         ("--max-squeezing-db", None, "the most that an ancilla's squeezer can do"),
         ("--ancilla-efficiency", 1.0, "transmission of each ancilla, up to 1"),
     ):
         group.add_argument(flag, type=float, default=default, metavar="X", help=meaning)
+
+
+def add_detector_arguments(group: argparse._ArgumentGroup) -> None:
+    """Add the flags that describe the detectors."""
+    for flag, default, meaning in (
+        ("--efficiency", 1.0, "efficiency of the detectors, up to 1"),
+        ("--electronic-noise", 0.0, "variance that a detector adds, with the shot noise's as 1"),
+    ):
+        each = f"{meaning} (default: {default:g}); or X,Y,... for each"
+        group.add_argument(flag, type=number_list, default=default, metavar="X", help=each)
+
+
+def add_unit_arguments(
+    parser: argparse.ArgumentParser, *, required: bool = False
+) -> argparse._ArgumentGroup:
+    """Add the flags that `unit_options` reads, and return their group."""
+    units = parser.add_argument_group(
+        "units and detectors", "Units are never guessed: give --vacuum-variance or --vacuum."
+    )
+    level = units.add_mutually_exclusive_group(required=True) if required else units
+    level.add_argument(
+        "--vacuum-variance",
+        type=number_list,
+        metavar="X",
+        help="shot-noise variance of one real column, without electronic noise (1, 1/2, volts "
+        "squared...); or X,Y,... for each column",
+    )
+    level.add_argument(
+        "--vacuum", action="append", metavar="FILE", help="a record with the signal blocked"
+    )
+    units.add_argument(
+        "--dark", action="append", metavar="FILE", help="one with the local oscillator blocked too"
+    )
+    return units
+
+
+def unit_options(args: argparse.Namespace) -> dict[str, Any]:
+    """Return the flags that give the units, as keyword arguments."""
+    return {name: getattr(args, name) for name in ("vacuum_variance", "vacuum", "dark")}
 
 
 def lab_from(args: argparse.Namespace) -> Lab:

@@ -54,8 +54,7 @@ def _state_of_json(content: bytes) -> GaussianState:
     except (json.JSONDecodeError, UnicodeDecodeError, RecursionError) as error:
         raise ValueError(f"expected {STATE_FILE_HELP}, but this is not JSON: {error}") from None
     if isinstance(data, dict) and "format" in data:
-        if data["format"] != FORMAT:
-            raise ValueError(f"a saved result has the format {FORMAT!r}, got {data['format']!r}")
+        FORMAT.version(data, "a saved result")
         data = data.get("state")
     if not isinstance(data, dict):
         raise ValueError(f"a state must be a JSON object, got {type(data).__name__}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Protocol
 
@@ -43,9 +42,7 @@ def check_device(device: Device) -> None:
 
 
 def checked_samples(device: Device, program: sf.Program, shots: int, width: int) -> Iterator[Array]:
-    """Yield `shots` rows of `width` values at hbar = 2, in jobs that respect the device's limit."""
-    import strawberryfields as sf
-
+    """Yield `shots` rows of `width` raw values, in jobs that respect the device's limit."""
     limit = max(_MOST_VALUES_PER_JOB // width, 1)
     if (stated := getattr(device, "max_shots", None)) is not None:
         limit = min(limit, check_count("the device's max_shots", stated))
@@ -57,4 +54,4 @@ def checked_samples(device: Device, program: sf.Program, shots: int, width: int)
                 f"the device must return samples of shape (shots, measured modes) = "
                 f"{(asked, width)}, got {samples.shape}"
             )
-        yield samples * math.sqrt(2 / sf.hbar)
+        yield samples

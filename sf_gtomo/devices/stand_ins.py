@@ -10,24 +10,26 @@ from sf_gtomo.devices.device import Device
 from sf_gtomo.gaussian.random import random_unitary
 from sf_gtomo.gaussian.symplectic import db_to_r
 from sf_gtomo.measurement.setting import Setting
-from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.protocols.protocol import Protocol
 
 _UNITARIES = 4
 _LEAST_SQUEEZING_DB = 0.1
 
 
-def announce_rounds(device: Device, goal: Goal, source: Circuit) -> None:
+def announce_rounds(device: Device, protocol: Protocol, source: Circuit) -> None:
     """Give the device's `prepare`, if it has one, programs that stand for every round."""
     prepare = getattr(device, "prepare", None)
     if callable(prepare):
-        settings = _stand_in_settings(goal, source)
-        prepare([to_program(compile_round(setting, source, goal.lab)) for setting in settings])
+        settings = _stand_in_settings(protocol, source)
+        lab = protocol.goal.lab
+        prepare([to_program(compile_round(setting, source, lab)) for setting in settings])
 
 
-def _stand_in_settings(goal: Goal, source: Circuit) -> list[Setting]:
+def _stand_in_settings(protocol: Protocol, source: Circuit) -> list[Setting]:
     """The first setting, and generic ones that use every gate that steering can call for."""
-    if goal.protocol != "adaptive":
-        return [goal.first_setting]
+    goal = protocol.goal
+    if not protocol.adapts:
+        return [protocol.first_setting]
     strongest_db = goal.lab.max_squeezing_db
     if strongest_db is None:
         # The source only decides whether the device is refused. The protocol never sees it.
@@ -35,4 +37,4 @@ def _stand_in_settings(goal: Goal, source: Circuit) -> list[Setting]:
     squeezing = np.full(goal.modes, db_to_r(strongest_db))
     rng = np.random.default_rng(0)
     unitaries = [random_unitary(goal.modes, rng) for _ in range(_UNITARIES)]
-    return [goal.first_setting, *(Setting(U, squeezing, goal.scheme) for U in unitaries)]
+    return [protocol.first_setting, *(Setting(U, squeezing, goal.scheme) for U in unitaries)]

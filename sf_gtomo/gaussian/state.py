@@ -21,6 +21,7 @@ from sf_gtomo.gaussian.validity import (
     factor_resolution,
     in_package_convention,
 )
+from sf_gtomo.storage.schema import declare
 
 MAX_SQUEEZING_DB = 120.0
 
@@ -237,3 +238,10 @@ class GaussianState:
 def _frozen(array: Array) -> Array:
     array.setflags(write=False)
     return array
+
+
+declare(
+    GaussianState,
+    GaussianState.to_dict,
+    lambda data: data if isinstance(data, GaussianState) else GaussianState.from_dict(data),
+)

@@ -1,5 +1,6 @@
 """A diagnostic that failed."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 
@@ -12,3 +13,11 @@ class Finding:
 
     name: str
     message: str
+
+
+def one_of_each(findings: Iterable[Finding]) -> list[Finding]:
+    """Return the first finding of each name."""
+    first: dict[str, Finding] = {}
+    for finding in findings:
+        first.setdefault(finding.name, finding)
+    return list(first.values())

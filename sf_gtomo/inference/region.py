@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.storage.schema import Stored
 
 
 @dataclass(frozen=True, eq=False)
-class Region:
+class Region(Stored):
     """A confidence region around the estimate `state`, in that state's Williamson frame.
 
     With S = `state.symplectic`, it holds the states (mu, V) for which
@@ -29,6 +27,11 @@ class Region:
     lower: Array
     upper: Array
     mean_factor: Array
+
+    def __post_init__(self) -> None:
+        shape = self.state.symplectic.shape
+        if not shape == self.lower.shape == self.upper.shape or len(self.mean_factor) != shape[0]:
+            raise ValueError(f"the region's matrices must have the shape {shape}")
 
     @property
     def kappa(self) -> float:
@@ -50,14 +53,3 @@ class Region:
         root = vectors * np.sqrt(np.maximum(values, 0))
         spread = np.abs(np.linalg.eigvalsh(root.T @ weight @ root)).sum()
         return float(np.sum(weight * (self.upper + self.lower)) / 2 + spread)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the three matrices as JSON values; the state is stored apart."""
-        return {name: getattr(self, name).tolist() for name in ("lower", "upper", "mean_factor")}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any], state: GaussianState) -> Region:
-        """Return the region around `state` that `to_dict` described."""
-        shape = state.symplectic.shape
-        lower, upper = (check_array(name, data[name], shape=shape) for name in ("lower", "upper"))
-        return cls(state, lower, upper, check_array("mean_factor", data["mean_factor"]))

@@ -18,36 +18,60 @@ from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.ellipsoids import enclosing, largest
 from sf_gtomo.inference.region import Region
 from sf_gtomo.measurement.calibration import CalibrationErrors
+from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.observation import Observation
 
 
-def widened(certificate: Certificate, noise: Array, errors: CalibrationErrors) -> Certificate:
+def widened(
+    certificate: Certificate,
+    model: ShotModel,
+    errors: CalibrationErrors,
+    mixing: Array | None = None,
+) -> Certificate:
     """Return the certificate that also allows for `errors`.
 
-    `noise` is the variance that each detector adds: there are 2n for heterodyne and n for
-    homodyne. A homodyne offset is no displacement, so `certificate` must already allow for it.
+    `mixing` (2n, 2n) turns the quadratures in front of the 2n detectors of a joint measurement
+    into its shots. Without it each of n detectors sees both quadratures of a mode in turn. Such an
+    offset is no displacement, so `certificate` must already allow for it.
     """
     region, state = certificate.region, certificate.state
     if errors.exact:
         return certificate
-    S, to_state = state.symplectic, inverse(state.symplectic)
-    nu = np.tile(state.symplectic_eigenvalues, 2)
+    S, nu = state.symplectic, np.tile(state.symplectic_eigenvalues, 2)
     root_g = np.sqrt(nu + 1)[:, None]
+    to_shots = np.eye(len(S)) if mixing is None else mixing
+    to_detectors, to_frame = np.linalg.inv(to_shots), inverse(S) / root_g @ to_shots
 
     values, axes = np.linalg.eigh(np.diag(nu) + region.upper)
-    ceiling = np.hstack([S @ axes * np.sqrt(np.maximum(values, 0)), _diagonal_root(noise, len(S))])
-    spread = covariance_slack(ceiling, errors, to_state / root_g)
+    ceiling = np.hstack([S @ axes * np.sqrt(np.maximum(values, 0)), model.noise_factor])
+    spread = covariance_slack(to_detectors @ ceiling, errors, to_frame)
 
-    any_mean = S @ enclosing([to_state @ state.means[:, None], region.mean_factor])
-    moves = [_regained(any_mean, errors.gain)]
-    if len(noise) == len(S):
-        moves.append(math.sqrt(len(S)) * np.diag((1 + errors.gain) * errors.offset))
-    move = enclosing([to_state / root_g @ x for x in moves])
+    any_mean = S @ enclosing([inverse(S) @ state.means[:, None], region.mean_factor])
+    moves = [_regained(to_detectors @ any_mean, errors.gain)]
+    if mixing is not None:
+        moves.append(_offsets(errors) / model.gain)
+    move = enclosing([to_frame @ x for x in moves])
 
     added = local_norm(largest(move), np.linalg.eigvalsh(spread))
     spread = root_g * spread * root_g.T
     mean_factor = enclosing([region.mean_factor, root_g * move])
     wider = Region(state, region.lower - spread, region.upper + spread, mean_factor)
     return Certificate(wider, certificate.norm + float(added), certificate.push)
+
+
+def shot_slack(observation: Observation, level: float, whiten: Array) -> tuple[Array, float]:
+    """Return how far the calibration may move the covariance (d, d) and the mean of these shots.
+
+    Both are in the frame that `whiten` maps the shots to. They serve diagnostics, not proofs,
+    since the sample covariance stands in for the true one.
+    """
+    errors, moments = observation.calibration.errors(level), observation.moments
+    if errors.exact:
+        return np.zeros_like(whiten), 0.0
+    to_detectors, to_frame = np.linalg.inv(observation.mixing), whiten @ observation.mixing
+    slack = covariance_slack(to_detectors @ moments.factor, errors, to_frame)
+    moves = _regained(to_detectors @ moments.mean[:, None], errors.gain), _offsets(errors)
+    return slack, sum(largest(to_frame @ move) for move in moves)
 
 
 def covariance_slack(factor: Array, errors: CalibrationErrors, to_frame: Array) -> Array:
@@ -64,6 +88,11 @@ def covariance_slack(factor: Array, errors: CalibrationErrors, to_frame: Array) 
     if balance > 0:
         slack += balance * own @ own.T + (1 + 1 / balance) * regained @ regained.T
     return slack
+
+
+def _offsets(errors: CalibrationErrors) -> Array:
+    """Return an ellipsoid around the box of offsets."""
+    return math.sqrt(len(errors.gain)) * np.diag((1 + errors.gain) * errors.offset)
 
 
 def _diagonal_root(variances: Array, width: int) -> Array:

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, gammaincinv, stdtrit
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.setting import Setting
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,10 +39,16 @@ class Blank:
         """Return bounds on the errors of the means, that each fail with chance `level`."""
         return -stdtrit(self.count - 1, level / 2) * np.sqrt(self.variance / self.count)
 
+    def agrees_with(self, other: Blank, level: float) -> bool:
+        """Whether the two have overlapping intervals, which each fail with chance `level`."""
+        (low, high), (other_low, other_high) = (x.variance_range(level) for x in (self, other))
+        near = np.abs(self.mean - other.mean) <= self.mean_error(level) + other.mean_error(level)
+        return bool(np.all(near & (low <= other_high) & (other_low <= high)))
+
 
 @dataclass(frozen=True, eq=False)
 class CalibrationErrors:
-    """Bounds for each detector, in the units of the calibrated shots.
+    """Bounds for each detector, in the units of the quadrature in front of it.
 
     Attributes:
         gain: On |R - 1|, where R is the true scale over the estimated one.
@@ -59,29 +68,37 @@ class CalibrationErrors:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration:
-    """How raw readings become shots with the covariance V + diag(`noise`).
+    """How each detector's raw readings become the quadrature in front of it, plus noise.
 
     Attributes:
-        splitting: 1 for homodyne; 2 for heterodyne, where a detector sees half of the light.
+        lab: The efficiencies, and the electronic noise unless `dark` measures it.
         stated_variance: Each detector's shot-noise variance, unless `vacuum` measures it.
-        stated_noise: Its electronic noise over that variance, unless `dark` measures it.
         vacuum: The record with the signal blocked.
         dark: The record with the local oscillator blocked too.
     """
 
-    splitting: int
-    efficiency: float
+    lab: Lab
     stated_variance: Array | None
-    stated_noise: Array
     vacuum: Blank | None = None
     dark: Blank | None = None
 
+    @classmethod
+    def exact(cls, lab: Lab, detectors: int) -> Calibration:
+        """Return the calibration of readings in which the vacuum's variance is 1."""
+        return cls(lab=lab, stated_variance=np.ones(detectors))
+
     def __post_init__(self) -> None:
+        self.lab.check_detectors(len(self.vacuum_variance))
         if self.vacuum and self.dark and np.any(self.vacuum.variance <= self.dark.variance):
             raise ValueError(
                 "The vacuum record's variance must exceed the dark record's, got "
                 f"{self.vacuum.variance} and {self.dark.variance}. Are the two swapped?"
             )
+
+    @property
+    def measured(self) -> bool:
+        """Whether any of it comes from a record, and so has a statistical error."""
+        return self.vacuum is not None or self.dark is not None
 
     @property
     def vacuum_variance(self) -> Array:
@@ -91,28 +108,52 @@ class Calibration:
     @property
     def electronic_noise(self) -> Array:
         """Each detector's electronic noise, with its shot noise as 1."""
-        return self._estimates[1]
+        return np.resize(self._estimates[1], len(self.vacuum_variance))
+
+    @property
+    def table(self) -> Lab:
+        """The lab, with the electronic noise that was measured."""
+        if self.dark is None:
+            return self.lab
+        return replace(self.lab, electronic_noise=self.electronic_noise.tolist())
 
     @property
     def offset(self) -> Array:
         """What each detector reads on average without a signal."""
         blank = self.vacuum or self.dark
-        return np.zeros_like(self.stated_noise) if blank is None else blank.mean
+        return np.zeros_like(self.vacuum_variance) if blank is None else blank.mean
 
     @property
     def scale(self) -> Array:
         """The factor from readings less `offset` to quadratures before the detectors' loss."""
-        return np.sqrt(self.splitting / (self.vacuum_variance * self.efficiency))
+        return np.sqrt(1 / (self.vacuum_variance * self.lab.efficiency))
 
     @property
     def noise(self) -> Array:
-        """The variance that the measurement adds to each calibrated column."""
-        return self.splitting * (1 + self.electronic_noise) / self.efficiency - 1
+        """The variance that each detector adds to its quadrature."""
+        return (1 + self.electronic_noise) / self.lab.efficiency - 1
+
+    def in_vacuum_units(self, readings: Array) -> Array:
+        """Return rows of raw `readings` without the offset, and with the shot noise as 1."""
+        return (readings - self.offset) / np.sqrt(self.vacuum_variance)
+
+    def shot_moments(self, raw: Moments, setting: Setting) -> Moments:
+        """Return the moments of the shots y of `setting`, from those of the raw readings."""
+        readout = setting.readout(self.lab) / np.sqrt(self.vacuum_variance)
+        return Moments(raw.count, raw.mean - self.offset, raw.scatter_root).transformed(readout)
+
+    def agrees_with(self, other: Calibration, level: float) -> bool:
+        """Whether `other` states the same numbers, and measures the rest alike within `level`."""
+        blanks = (self.vacuum, other.vacuum), (self.dark, other.dark)
+        stated: Any = self.stated_variance, other.stated_variance
+        return np.array_equal(*stated) and all(
+            own.agrees_with(its, level) if own and its else own is its for own, its in blanks
+        )
 
     def errors(self, level: float) -> CalibrationErrors:
         """Return bounds that hold together, except with chance `level`."""
         blanks = [blank for blank in (self.vacuum, self.dark) if blank is not None]
-        zeros = np.zeros_like(self.stated_noise)
+        zeros = np.zeros_like(self.vacuum_variance)
         if not blanks:
             return CalibrationErrors(zeros, zeros, zeros)
         each = level / (len(zeros) * (len(blanks) + 1))
@@ -124,7 +165,7 @@ class Calibration:
         gain = np.atleast_2d(np.abs(np.sqrt(self.vacuum_variance / variances) - 1)).max(axis=0)
         noise = np.atleast_2d(np.abs(shares - self.electronic_noise)).max(axis=0)
         offset = blanks[0].mean_error(each) * self.scale
-        return CalibrationErrors(gain, self.splitting * noise / self.efficiency, offset)
+        return CalibrationErrors(gain, noise / self.lab.efficiency, offset)
 
     @property
     def _estimates(self) -> tuple[Array, Array]:
@@ -132,13 +173,13 @@ class Calibration:
 
     def _levels(self, blocked: Array | None, dark: Array | None) -> tuple[Array, Array]:
         """Return the shot noise and the relative electronic noise that these variances imply."""
-        variance = self.stated_variance
+        variance, stated_noise = self.stated_variance, np.array(self.lab.electronic_noise)
         if blocked is not None:
-            variance = blocked / (1 + self.stated_noise) if dark is None else blocked - dark
+            variance = blocked / (1 + stated_noise) if dark is None else blocked - dark
             # An interval that reaches zero leaves the gain open, and the certificate at 1.
             variance = np.maximum(variance, 1e-12 * blocked)
         if variance is None:
             raise ValueError("a calibration needs a vacuum variance or a vacuum record")
         if dark is None:
-            return variance, self.stated_noise
+            return variance, stated_noise
         return variance, dark / variance

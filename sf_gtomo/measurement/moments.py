@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sf_gtomo.gaussian.checks import check_array, check_count
 from sf_gtomo.gaussian.symplectic import Array, square_factor
 
 # A Gram matrix squares the condition number; up to this one it still keeps eight digits.
@@ -26,6 +23,10 @@ class Moments:
     count: int
     mean: Array
     scatter_root: Array
+
+    def __post_init__(self) -> None:
+        if self.count < 1 or self.scatter_root.shape != 2 * self.mean.shape:
+            raise ValueError("moments need a shot, and a square scatter_root as wide as the mean")
 
     @classmethod
     def of(cls, samples: Array) -> Moments:
@@ -63,15 +64,3 @@ class Moments:
     def transformed(self, matrix: Array) -> Moments:
         """Return the moments of `matrix @ y`, for a square `matrix`."""
         return Moments(self.count, matrix @ self.mean, matrix @ self.scatter_root)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the moments as JSON values."""
-        root = self.scatter_root.tolist()
-        return {"count": self.count, "mean": self.mean.tolist(), "scatter_root": root}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Moments:
-        """Return the moments that `to_dict` described."""
-        mean = check_array("mean", data["mean"])
-        root = check_array("scatter_root", data["scatter_root"], shape=2 * mean.shape)
-        return cls(check_count("count", data["count"]), mean, root)

@@ -3,23 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from sf_gtomo.gaussian.checks import check_array, check_choice
+from sf_gtomo.gaussian.checks import check_choice
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB
-from sf_gtomo.gaussian.symplectic import Array, db_to_r, euler, passive, r_to_db
+from sf_gtomo.gaussian.symplectic import Array, db_to_r, euler, passive, r_to_db, square_factor
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.storage.schema import Stored
 
 SCHEMES = ("signal", "ancilla")
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class Setting(Stored):
     """The optics of one round.
 
     Each signal mode meets a partner on a balanced beam splitter; x is measured on the signal's arm
@@ -36,6 +35,11 @@ class Setting:
     unitary: Array
     squeezing: Array
     scheme: str
+
+    def __post_init__(self) -> None:
+        check_choice("scheme", self.scheme, (*SCHEMES, "transpose"))
+        if self.unitary.shape != 2 * self.squeezing.shape:
+            raise ValueError("a setting's unitary must have a row and a column for each ancilla")
 
     @classmethod
     def plain(cls, modes: int, scheme: str) -> Setting:
@@ -65,33 +69,36 @@ class Setting:
         """How many copies of the state one shot consumes."""
         return 2 if self.scheme == "transpose" else 1
 
+    @property
+    def detectors(self) -> int:
+        """The number of homodyne detectors, and so of columns in a record."""
+        return 2 * self.modes
+
+    def same_as(self, other: Setting) -> bool:
+        """Whether `other` sets the table in exactly the same way."""
+        return self is other or (
+            self.scheme == other.scheme
+            and np.array_equal(self.squeezing, other.squeezing)
+            and np.array_equal(self.unitary, other.unitary)
+        )
+
     def readout(self, lab: Lab) -> Array:
         """Return the matrix that turns one row of homodyne values, at hbar = 2, into a shot y."""
-        scale = math.sqrt(2 / self.copies_per_shot / lab.efficiency)
+        scale = np.sqrt(2 / self.copies_per_shot / np.array(lab.efficiency))
         return scale * (
-            passive(self.unitary) if self.scheme == "signal" else np.eye(2 * self.modes)
+            passive(self.unitary) if self.scheme == "signal" else np.eye(self.detectors)
         )
 
     def model(self, lab: Lab) -> ShotModel:
         """Return the law of the shots y."""
+        noise, identity = lab.detector_noise, np.eye(self.detectors)
         if self.scheme == "transpose":
-            return ShotModel(math.sqrt(2), math.sqrt(lab.detector_noise) * np.eye(2 * self.modes))
+            return ShotModel(math.sqrt(2), np.sqrt(noise) * identity)
         squeezed = np.exp(2 * np.concatenate([-self.squeezing, self.squeezing]))
         ancilla = lab.ancilla_efficiency * squeezed + (1 - lab.ancilla_efficiency)
-        return ShotModel(1.0, passive(self.unitary) * np.sqrt(ancilla + 2 * lab.detector_noise))
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the setting as JSON values."""
-        unitary = {"real": self.unitary.real.tolist(), "imag": self.unitary.imag.tolist()}
-        return {"scheme": self.scheme, "squeezing": self.squeezing.tolist(), "unitary": unitary}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Setting:
-        """Return the setting that `to_dict` described."""
-        r = check_array("squeezing", data["squeezing"])
-        real, imag = (
-            check_array("unitary", data["unitary"][part], shape=2 * r.shape)
-            for part in ("real", "imag")
-        )
-        scheme = check_choice("scheme", data["scheme"], (*SCHEMES, "transpose"))
-        return cls(real + 1j * imag, r, scheme)
+        basis = passive(self.unitary)
+        if self.scheme == "signal" or lab.uniform:
+            return ShotModel(1.0, basis * np.sqrt(ancilla + 2 * noise))
+        # Here the interferometer turns the ancillas' noise, but not the detectors'.
+        parts = basis * np.sqrt(ancilla), np.sqrt(2 * noise) * identity
+        return ShotModel(1.0, square_factor(np.hstack(parts)))

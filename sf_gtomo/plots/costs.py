@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import Any
 
 import numpy as np
 
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.plots.canvas import BLUE, GREEN, GREY, ORANGE, axes
+from sf_gtomo.protocols.names import PROTOCOLS
 from sf_gtomo.protocols.planning import plan
 from sf_gtomo.results.result import Result
 
@@ -41,7 +43,7 @@ def copies_against_squeezing(
     levels = np.linspace(0, up_to_db, 13)
     plans = [plan(modes, epsilon=epsilon, delta=delta, squeezing_db=db, lab=lab) for db in levels]
     ax = axes(ax)
-    for protocol, colour in (("heterodyne", ORANGE), ("adaptive", BLUE), ("transpose", GREEN)):
+    for protocol, colour in zip(PROTOCOLS, itertools.cycle((BLUE, ORANGE, GREEN, GREY))):
         copies = np.array([each.costs[protocol, rule] for each in plans], float)
         ax.semilogy(levels, copies, "o-", color=colour, markersize=3, label=protocol)
     title = f"{modes}-mode pure state, $\\varepsilon$ = {epsilon:g}, $\\delta$ = {delta:g}"

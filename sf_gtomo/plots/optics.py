@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+
 from sf_gtomo.circuits.circuit import Gate
 from sf_gtomo.circuits.compiler import compile_round
 from sf_gtomo.gaussian.symplectic import r_to_db
@@ -48,7 +50,8 @@ def circuit(round: Round, *, ax: Any = None) -> Any:
         ax.plot([0, x], [mode, mode], color=colour, linewidth=1.4, zorder=0)
         shape = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": "black"}
         ax.text(x, mode, f"${quadrature}$", ha="center", va="center", bbox=shape)
-    efficiency = f", $\\eta$ = {lab.efficiency:g}" if lab.efficiency < 1 else ""
+    listed = ", ".join(f"{each:g}" for each in np.atleast_1d(lab.efficiency))
+    efficiency = "" if listed == "1" else f", $\\eta$ = {listed}"
     ax.text(x, 2 * n - 0.3, f"homodyne{efficiency}", ha="center", va="center", fontsize=9)
 
     partner = "copy" if transposed else "ancilla"

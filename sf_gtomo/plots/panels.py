@@ -17,9 +17,9 @@ _MOST_MODES_WITH_CIRCUIT = 4
 def overview(result: Result) -> Any:
     """Return a figure with every picture that applies to `result`; `--plot` saves this one."""
     panels: list[Any] = [wigner, covariance]
-    if "scan" in result.details:
+    if result.reports.scan:
         panels.append(variance_against_phase)
-    elif result.protocol == "adaptive":
+    elif any(each.stage == "unsqueeze" for each in result.rounds):
         panels.append(squeezing_by_round)
     n = result.state.num_modes
     heights = [3.8]

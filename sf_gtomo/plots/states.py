@@ -61,14 +61,14 @@ def covariance(result: Result | GaussianState, *, ax: Any = None) -> Any:
 
 def variance_against_phase(result: Result, mode: int = 0, *, ax: Any = None) -> Any:
     """Draw a homodyne record's variance at each phase, with the fitted state's."""
-    if "scan" not in result.details:
+    if result.reports.scan is None:
         raise ValueError(f"result must come from a homodyne record, got {result.protocol!r}")
     (mode,) = check_modes(mode, range(result.state.num_modes))
-    scan = {key: np.array(values, float) for key, values in result.details["scan"][mode].items()}
-    ax, degrees = axes(ax), np.degrees(scan["phase"])
+    scan = result.reports.scan[mode]
+    ax, degrees = axes(ax), np.degrees(scan.phase)
     style = {"fmt": "o", "color": GREY, "ms": 3, "elinewidth": 0.8}
-    ax.errorbar(degrees, scan["variance"], scan["variance_error"], label="record", **style)
-    phases = np.linspace(min(scan["phase"].min(), 0), max(scan["phase"].max(), np.pi), 721)
+    ax.errorbar(degrees, scan.variance, scan.variance_error, label="record", **style)
+    phases = np.linspace(min(scan.phase.min(), 0), max(scan.phase.max(), np.pi), 721)
     rows = result.state.factor[[mode, result.state.num_modes + mode]]
     fitted = np.sum((np.column_stack([np.cos(phases), np.sin(phases)]) @ rows) ** 2, axis=1)
     ax.plot(np.degrees(phases), fitted, color=BLUE, label="fitted state", zorder=3)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any
 
 from sf_gtomo.gaussian.checks import (
@@ -14,23 +13,24 @@ from sf_gtomo.gaussian.checks import (
     check_probability,
     check_state_size,
 )
-from sf_gtomo.inference.joint.estimate import check_enough_shots
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.measurement.setting import SCHEMES, Setting
+from sf_gtomo.measurement.setting import SCHEMES
+from sf_gtomo.protocols.names import PROTOCOLS, RULES
 
-PROTOCOLS = ("adaptive", "heterodyne", "transpose")
-RULES = ("certified", "paper")
 DEFAULT_EPSILON = 0.1
 DEFAULT_MAX_COPIES = 10**9
 MOST_COPIES = 10**13
 """Beyond this, float64 no longer resolves the fluctuations of a sample covariance."""
+REVISION = 1
+"""The version of the stopping rules. A change to the size or the delta of any look raises it."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class Goal:
     """The validated arguments of a run; see `tomography`. It knows nothing of the state.
 
-    Exactly one of `epsilon` and `shots` is set; given neither, `epsilon` is 0.1.
+    Exactly one of `epsilon` and `shots` is set; given neither, `epsilon` is 0.1. A paused run
+    keeps the `revision` that it began with, since its earlier looks have spent delta by that rule.
     """
 
     modes: int
@@ -43,11 +43,14 @@ class Goal:
     lab: Lab = field(default_factory=Lab)
     scheme: str = "signal"
     max_copies: int = DEFAULT_MAX_COPIES
+    revision: int = REVISION
 
     def __post_init__(self) -> None:
         check_choice("protocol", self.protocol, PROTOCOLS)
         check_choice("rule", self.rule, RULES)
         check_choice("scheme", self.scheme, SCHEMES)
+        if self.revision > REVISION:
+            raise ValueError("a newer sf_gtomo began this run, under a rule that this one lacks")
         if not isinstance(self.lab, Lab):
             raise ValueError(f"lab must be a gt.Lab, got {self.lab!r}")
         checked: dict[str, Any] = {
@@ -68,40 +71,8 @@ class Goal:
             raise ValueError("give epsilon or shots, not both")
         for name, value in checked.items():
             object.__setattr__(self, name, value)
-        check_enough_shots(self.max_shots if self.shots is None else self.shots, 2 * self.modes)
-
-    @property
-    def first_setting(self) -> Setting:
-        """The setting that needs no knowledge of the state."""
-        return Setting.plain(
-            self.modes, "transpose" if self.protocol == "transpose" else self.scheme
-        )
-
-    @property
-    def max_shots(self) -> int:
-        """The ceiling on copies, counted in shots."""
-        return self.max_copies // self.first_setting.copies_per_shot
 
     @property
     def ceiling_advice(self) -> str:
         """A sentence on raising the ceiling, if that is possible."""
-        return " max_copies (--max-copies) raises the ceiling." * (self.max_copies < MOST_COPIES)
-
-    def check_affordable(self, shots: float) -> None:
-        """Refuse, before they are taken, a number of shots that is over the ceiling."""
-        if shots > self.max_shots:
-            copies = shots * self.first_setting.copies_per_shot
-            raise ValueError(
-                f"this run would need at least {copies:.3g} copies, over the ceiling of "
-                f"{self.max_copies:.3g}. Ask for less, or try another protocol or rule (`plan` "
-                "compares them)." + self.ceiling_advice
-            )
-
-    def to_dict(self) -> dict[str, Any]:
-        """Return the goal as JSON values."""
-        return asdict(self)
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any]) -> Goal:
-        """Return the goal that `to_dict` described."""
-        return cls(**{**data, "lab": Lab(**data["lab"])})
+        return " `max_copies` raises the ceiling." if self.max_copies < MOST_COPIES else ""

@@ -9,18 +9,21 @@ from typing import Any
 
 import numpy as np
 
+from sf_gtomo.errors import NoGuaranteeError, OutOfReachError
 from sf_gtomo.gaussian.checks import check_mode_count
 from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.progress import progress_bar
-from sf_gtomo.protocols import paper
-from sf_gtomo.protocols.goal import PROTOCOLS, RULES, Goal
-from sf_gtomo.protocols.messages import Batch, Request
-from sf_gtomo.protocols.steps import next_step
+from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.protocols.names import PROTOCOLS, RULES
+from sf_gtomo.protocols.protocol import Protocol, protocol_for
 
 _NO_CEILING = 10**300
 
@@ -68,7 +71,8 @@ class Plan:
         ]
         for name in PROTOCOLS:
             cells = "".join(f"{_count(self.costs[name, rule]):>16}" for rule in RULES)
-            lines.append(f"  {name:<12}{cells}" + "   cheapest" * (name == self.cheapest))
+            mark = "   cheapest" if name == self.cheapest else ""
+            lines.append(f"  {name:<12}{cells}{mark}")
         if None in self.costs.values():
             lines.append("  -: that rule gives no guarantee for this lab or this squeezing")
         return "\n".join(lines)
@@ -119,54 +123,58 @@ def plan(
 
     costs: dict[tuple[str, str], int | None] = {}
     with progress_bar(progress, "rounds", desc="planning") as bar:
-        rounds = _rounds(goal, state, bar.update)
+        rounds = _rounds(protocol_for(goal), state, bar.update)
         for each in (replace(goal, protocol=name, rule=r) for name in PROTOCOLS for r in RULES):
             try:
-                shots = rounds if each == goal else _rounds(each, state, bar.update)
-                costs[each.protocol, each.rule] = sum(shots) * each.first_setting.copies_per_shot
-            except np.linalg.LinAlgError:
-                raise
-            except ValueError:
+                other = protocol_for(each)
+                shots = rounds if each == goal else _rounds(other, state, bar.update)
+                costs[each.protocol, each.rule] = sum(shots) * other.first_setting.copies_per_shot
+            except (NoGuaranteeError, OutOfReachError):
                 costs[each.protocol, each.rule] = None
-    copies = sum(rounds) * goal.first_setting.copies_per_shot
+    copies = sum(rounds) * protocol_for(goal).first_setting.copies_per_shot
     return Plan(
         copies, rounds, protocol, rule, goal.modes, epsilon, delta, goal.lab, assumption, costs
     )
 
 
-def _rounds(goal: Goal, state: GaussianState | None, tick: Callable[[], object]) -> tuple[int, ...]:
+def _rounds(
+    protocol: Protocol, state: GaussianState | None, tick: Callable[[], object]
+) -> tuple[int, ...]:
     """Return the shots of each round, up to the first look, when the protocol sees no noise.
 
     A one-mode `state` stands for each of the goal's modes, which spares the large matrices.
     """
-    if goal.rule == "paper":
-        paper.check_ideal(goal)
-        if goal.protocol != "heterodyne" or goal.squeezing_db is not None:
-            return tuple(paper.schedule(goal))
-    if state is None:
-        state = _squeezed_vacuum(goal)
-    history: list[Batch] = []
-    while isinstance(step := next_step(goal, history), Request) and step.stage != "certify":
-        if step.setting.modes != state.num_modes:
-            step = replace(step, setting=Setting.plain(state.num_modes, step.setting.scheme))
-        model = step.setting.model(goal.lab)
-        root = square_factor(np.hstack([state.factor, model.noise_factor]))
-        moments = Moments(step.shots, model.gain * state.means, math.sqrt(step.shots - 1) * root)
-        history.append(Batch(step, moments))
+    if known := protocol.known_rounds():
+        return known
+    state, lab = state or _squeezed_vacuum(protocol), protocol.goal.lab
+    history: list[Observation] = []
+    while not isinstance(step := protocol.next_step(history), Conclusion):
+        if step[0].stage == "certify":
+            return tuple(each.shots for each in (*history, *step))
+        for request in step:
+            setting = request.setting
+            if setting.modes != state.num_modes:
+                setting = Setting.plain(state.num_modes, setting.scheme)
+            model, shots = setting.model(lab), request.shots
+            root = square_factor(np.hstack([model.project(state.factor), model.noise_factor]))
+            mean = model.gain * model.project(state.means)
+            moments = Moments(shots, mean, math.sqrt(shots - 1) * root)
+            calibration = Calibration.exact(lab, setting.detectors)
+            history.append(replace(request, setting=setting).observed(moments, calibration))
         tick()
-    final = step.shots if isinstance(step, Request) else 0
-    return (*(batch.request.shots for batch in history), final)
+    return tuple(each.shots for each in history)
 
 
-def _squeezed_vacuum(goal: Goal) -> GaussianState:
+def _squeezed_vacuum(protocol: Protocol) -> GaussianState:
     """Return the state planned for, or one of its equal modes where that gives the same plan."""
+    goal = protocol.goal
     squeezing_db = goal.squeezing_db or 0
     if squeezing_db > MAX_SQUEEZING_DB:
-        raise ValueError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
+        raise OutOfReachError(f"squeezing_db must be at most {MAX_SQUEEZING_DB:g} for this rule")
     # Ancillas that cannot match the state leave noise whose forecast depends on how the
     # decompositions happen to mix the equal modes.
-    mixes_modes = goal.protocol == "adaptive" and squeezing_db > 0 and goal.lab != Lab()
-    modes = goal.modes if mixes_modes else 1
+    mixes_modes = protocol.adapts and squeezing_db > 0 and goal.lab != Lab()
+    modes = goal.modes if mixes_modes or not goal.lab.uniform else 1
     return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
 
 

@@ -46,6 +46,7 @@ class Record:
         self.measurement = measurement
         self._parts = tuple(parts)
         self._used: list[int] = []
+        self._read_so_far: list[int] = []
         self._left_out: list[Counter[str]] = [Counter() for _ in parts]
         bare = [part for part in parts if not any(part.units)]
         if bare and self.units:
@@ -100,7 +101,7 @@ class Record:
 
     def chunks(self) -> Iterator[Chunk]:
         """The usable shots in file order, a bounded number at a time. No chunk is empty."""
-        used = [0] * len(self._parts)
+        used = self._read_so_far = [0] * len(self._parts)
         left_out: list[Counter[str]] = [Counter() for _ in self._parts]
         for index, part in enumerate(self._parts):
             for raw in part.chunks():
@@ -112,6 +113,14 @@ class Record:
                 causes = "".join(f"; {n:,} have {why}" for why, n in left_out[index].items())
                 raise ValueError(f"{part.name} has no usable rows{causes}.")
         self._used, self._left_out = used, left_out
+
+    def place(self, row: int) -> str:
+        """Name the usable row with this index, which `chunks` has yielded."""
+        for part, used in zip(self._parts, self._read_so_far, strict=True):
+            if row < used:
+                return f"shot {row + 1:,} of {part.name}"
+            row -= used
+        raise IndexError(row)
 
     @property
     def rows(self) -> int:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -12,45 +11,30 @@ from sf_gtomo.circuits.compiler import compile_round
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import inverse, passive, squeezer, squeezing_db
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.measurement.setting import Setting
-from sf_gtomo.protocols.messages import Request
+from sf_gtomo.measurement.observation import Request
+from sf_gtomo.storage.schema import NOT_STORED
 
 if TYPE_CHECKING:
     import strawberryfields as sf
 
 
-@dataclass(frozen=True, eq=False)
-class Round:
-    """A round's setting, its shots and how they were obtained.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Round(Request):
+    """A round's `stage`, `setting` and `shots`, and how those were obtained.
 
     Attributes:
         sampling: "shots" if every shot was taken or drawn, "moments" if the simulator drew their
             mean and covariance from the exact law.
         backend: "gaussian" for Strawberry Fields' backend, "square-root" for the simulator's
             evolution of strongly squeezed circuits, or "device" for anything else.
-        source, lab: What the program holds besides the measurement; None on a real table.
+        source, lab: What the program holds besides the measurement; None on a real table. They
+            are stored with the result.
     """
 
-    request: Request
     sampling: str = "shots"
     backend: str = "device"
-    source: Circuit | None = None
-    lab: Lab | None = None
-
-    @property
-    def stage(self) -> str:
-        """The round's purpose: "unsqueeze", "pilot" or "certify"."""
-        return self.request.stage
-
-    @property
-    def setting(self) -> Setting:
-        """The interferometer and the ancillas' squeezing."""
-        return self.request.setting
-
-    @property
-    def shots(self) -> int:
-        """How many times the program ran."""
-        return self.request.shots
+    source: Circuit | None = field(default=None, metadata=NOT_STORED)
+    lab: Lab | None = field(default=None, metadata=NOT_STORED)
 
     @property
     def copies(self) -> int:
@@ -69,15 +53,11 @@ class Round:
         frame = passive(self.setting.unitary) @ squeezer(self.setting.squeezing)
         return squeezing_db(inverse(frame) @ state.symplectic, state.symplectic_eigenvalues)
 
-    def to_dict(self) -> dict[str, Any]:
-        """Return the round as JSON values. The source and the lab are stored with the result."""
-        return {**self.request.to_dict(), "sampling": self.sampling, "backend": self.backend}
-
-    @classmethod
-    def from_dict(cls, data: Mapping[str, Any], source: Circuit | None, lab: Lab | None) -> Round:
-        """Return the round that `to_dict` described."""
-        return cls(Request.from_dict(data), data["sampling"], data["backend"], source, lab)
-
     def __repr__(self) -> str:
         strongest = self.setting.squeezing_db.max()
         return f"<Round: {self.stage}, {self.shots:,} shots, ancillas up to {strongest:.1f} dB>"
+
+
+def with_sittings(rounds: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Return the stored rounds of a first format, where each was a sitting of its own."""
+    return [{**each, "sitting": number} for number, each in enumerate(rounds, 1)]

@@ -4,16 +4,13 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.gaussian.symplectic import Array
-
-if TYPE_CHECKING:
-    from sf_gtomo.inference.intervals import Interval
-    from sf_gtomo.results.result import Result
+from sf_gtomo.inference.intervals import Interval
+from sf_gtomo.results.fields import ResultFields
 
 Row = tuple[str, str]
 
@@ -27,7 +24,7 @@ _FIGURES = {
 }
 
 
-def summarise(result: Result, extra: Sequence[Row] = ()) -> str:
+def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
     """Return the summary of `result`, with the rows `extra` under its guarantee."""
     n = result.state.num_modes
     title = f"{n}-mode Gaussian state, {result.protocol}"
@@ -53,7 +50,7 @@ def summarise(result: Result, extra: Sequence[Row] = ()) -> str:
     return "\n\n".join(sections)
 
 
-def published_figures(result: Result) -> dict[str, Interval]:
+def published_figures(result: ResultFields) -> dict[str, Interval]:
     """Return the intervals that every summary shows; none if the certificate is withheld."""
     if result.epsilon is None or result.region is None:
         return {}
@@ -74,7 +71,7 @@ def aligned(rows: Iterable[Row]) -> str:
     return "\n".join(lines)
 
 
-def describe_guarantee(result: Result) -> str:
+def describe_guarantee(result: ResultFields) -> str:
     """Return epsilon with all that qualifies it."""
     if result.epsilon is None:
         return "withheld (see the warnings)"
@@ -84,7 +81,7 @@ def describe_guarantee(result: Result) -> str:
     return f"{rounded_up(result.epsilon)} in trace distance ({result.guarantee}{overridden})"
 
 
-def _figures(result: Result) -> list[Row]:
+def _figures(result: ResultFields) -> list[Row]:
     shown = {name: str(interval) for name, interval in published_figures(result).items()}
     shown = shown or {name: f"{getattr(result.state, name):z.4g}" for name in _FIGURES}
     return [(_FIGURES.get(name, "log negativity"), text) for name, text in shown.items()]
@@ -96,7 +93,7 @@ def _matrix(matrix: Array) -> str:
     return "".join("".join(f"{entry:{style}} " for entry in row).rstrip() + "\n" for row in matrix)
 
 
-def _rounds(result: Result) -> str:
+def _rounds(result: ResultFields) -> str:
     lines = [f"  {'round':<7}{'stage':<10}{'shots':>15}  {'ancillas (dB)':<20}squeezing left (dB)"]
     for number, each in enumerate(result.rounds, 1):
         db = each.setting.squeezing_db

@@ -1,4 +1,4 @@
-"""A file that keeps a sweep's finished trials: a header line, then one line of JSON for each."""
+"""A journal of a sweep's finished trials."""
 
 from __future__ import annotations
 
@@ -9,11 +9,12 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from filelock import FileLock, Timeout
+from sf_gtomo.errors import DamagedFileError
+from sf_gtomo.storage.format import Format
+from sf_gtomo.storage.journal import Journal
+from sf_gtomo.storage.lock import locked
 
-from sf_gtomo.storage.atomic import write_atomically
-
-FORMAT = "sf-gtomo-checkpoint/1"
+FORMAT = Format("sf-gtomo-checkpoint")
 
 Outcomes: TypeAlias = dict[int, dict[str, Any]]
 """JSON values, by the index of the trial that gave them."""
@@ -28,46 +29,20 @@ def open_checkpoint(
         yield {}, lambda outcomes: None
         return
     file = Path(path)
-    if not file.parent.is_dir() or (file.exists() and not file.is_file()):
+    if not file.parent.is_dir():
         raise ValueError(f"checkpoint must be a file in a folder that exists, got {path}")
-    lock = FileLock(f"{file.resolve()}.lock", timeout=0)
-    try:
-        lock.acquire()
-    except Timeout:
-        raise ValueError(f"another sweep is using the checkpoint {path}") from None
-    try:
-        header = json.dumps({"format": FORMAT, "sweep": sweep})
-        if not file.exists() or file.stat().st_size == 0:
-            write_atomically(file, header + "\n")
-        content = file.read_bytes()
-        # A crash can leave part of a last line, whose trial is then run again.
-        complete = content[: content.rfind(b"\n") + 1]
-        lines = complete.splitlines()
-        _check_header(file, lines[0] if lines else b"", json.loads(header)["sweep"])
-        stored = dict(_outcome(file, number, line) for number, line in enumerate(lines[1:], 2))
-        with file.open("ab") as stream:
-            stream.truncate(len(complete))
-
-            def add(outcomes: Outcomes) -> None:
-                stream.write("".join(f"{json.dumps(item)}\n" for item in outcomes.items()).encode())
-                stream.flush()
-
-            try:
-                yield stored, add
-            finally:
-                os.fsync(stream.fileno())
-    finally:
-        lock.release()
+    with locked(Path(f"{file.resolve()}.lock"), f"another sweep is using the checkpoint {path}"):
+        journal = Journal(file, "checkpoint", FORMAT, {"sweep": sweep})
+        stored = FORMAT.parse(journal.header, lambda header: dict(header["sweep"]), file)
+        _check_same_sweep(file, stored, json.loads(json.dumps(sweep)))
+        done = dict(_outcome(file, number, entry) for number, entry in journal.entries.items())
+        try:
+            yield done, lambda outcomes: journal.append(outcomes.items(), sync=False)
+        finally:
+            journal.append([], sync=True)
 
 
-def _check_header(file: Path, line: bytes, sweep: dict[str, Any]) -> None:
-    try:
-        header = json.loads(line)
-        found, stored = header["format"], dict(header["sweep"])
-    except (ValueError, KeyError, TypeError):
-        raise ValueError(f"{file} exists and is not a checkpoint; choose another file") from None
-    if found != FORMAT:
-        raise ValueError(f"{file} must have the format {FORMAT!r}, got {found!r}")
+def _check_same_sweep(file: Path, stored: dict[str, Any], sweep: dict[str, Any]) -> None:
     for key in {**sweep, **stored}:
         if stored.get(key) != sweep.get(key):
             raise ValueError(
@@ -76,11 +51,11 @@ def _check_header(file: Path, line: bytes, sweep: dict[str, Any]) -> None:
             )
 
 
-def _outcome(file: Path, number: int, line: bytes) -> tuple[int, dict[str, Any]]:
+def _outcome(file: Path, number: int, entry: Any) -> tuple[int, dict[str, Any]]:
     try:
-        index, outcome = json.loads(line)
+        index, outcome = entry
         return int(index), dict(outcome)
     except (ValueError, TypeError):
-        raise ValueError(
+        raise DamagedFileError(
             f"line {number} of {file} is damaged; delete that line to run its trial again"
         ) from None

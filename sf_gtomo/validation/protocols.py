@@ -25,7 +25,9 @@ from sf_gtomo.gaussian.checks import (
 from sf_gtomo.gaussian.random import random_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.protocols.goal import DEFAULT_EPSILON, MOST_COPIES, PROTOCOLS, RULES, Goal
+from sf_gtomo.protocols.goal import DEFAULT_EPSILON, MOST_COPIES, Goal
+from sf_gtomo.protocols.names import PROTOCOLS, RULES
+from sf_gtomo.protocols.protocol import protocol_for
 from sf_gtomo.validation.report import Report
 from sf_gtomo.validation.subjects import (
     MOST_POINTS,
@@ -89,7 +91,7 @@ def validate_protocols(
     for cell in cells:
         # A point that cannot run should fail now, not an hour into the sweep.
         if functions[cell.protocol] in built_in.values():
-            Goal(modes=cell.modes, delta=delta, max_copies=MOST_COPIES, **cell.target)
+            protocol_for(Goal(modes=cell.modes, delta=delta, max_copies=MOST_COPIES, **cell.target))
     trials, seed = check_count("trials", trials), check_count("seed", seed, minimum=0)
     if trials * len(cells) > MOST_TRIALS:
         raise ValueError(

@@ -1,74 +1,109 @@
-"""From a protocol's conclusion and the diagnostics to the result that the user sees."""
+"""From a conclusion and the diagnostics to the result that the user sees."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.inference.finding import Finding, one_of_each
+from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.protocols.goal import Goal
-from sf_gtomo.protocols.messages import Conclusion
-from sf_gtomo.results.result import Result, preview_rows
+from sf_gtomo.results.reports import Reports
+from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
 
-# False alarms on a table's shots: these levels, the second once a round, stay below 2% together.
-FINAL_LEVEL = 0.01
-ROUND_LEVEL = 1e-4
+
+@dataclass(frozen=True, eq=False)
+class Remarks:
+    """What a step on the way to a result has to say. Those of several steps add up with `+`."""
+
+    findings: Sequence[Finding] = ()
+    warnings: Sequence[str] = ()
+    reports: Reports = field(default_factory=Reports)
+
+    def __add__(self, other: Remarks) -> Remarks:
+        return Remarks(
+            (*self.findings, *other.findings),
+            (*self.warnings, *other.warnings),
+            self.reports | other.reports,
+        )
+
+
+def result_of(
+    conclusion: Conclusion,
+    calibration: Calibration,
+    remarks: Remarks,
+    *,
+    ignore_diagnostics: bool,
+    **fields: Any,
+) -> Result:
+    """Return the result of a fit or a run. Findings withhold its certificate unless ignored.
+
+    `calibration` is that of the certifying shots, and `fields` are the result's other fields.
+    """
+    findings, reports = tuple(dict.fromkeys(remarks.findings)), remarks.reports
+    withheld = bool(findings) and not ignore_diagnostics
+    warnings = [*remarks.warnings, *(() if withheld else conclusion.warnings)]
+    warnings += [finding.message for finding in findings]
+    if withheld:
+        reports = replace(reports, finite_sample=None)
+        warnings.append(
+            "The certificate is withheld, because it assumes independent shots of one Gaussian "
+            "state. `ignore_diagnostics` overrides this."
+        )
+    elif findings:
+        warnings.append(
+            "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
+            "independent draws from one Gaussian state."
+        )
+    if calibration.measured or not fields.get("rounds"):
+        reports |= Reports.of_calibration(calibration)
+    return Result(
+        state=conclusion.region.state,
+        epsilon=None if withheld else conclusion.epsilon,
+        region=None if withheld else conclusion.region,
+        guarantee=conclusion.guarantee,
+        warnings=tuple(warnings),
+        findings=findings,
+        overridden=bool(findings) and not withheld,
+        details=reports.to_dict(),
+        **fields,
+    )
 
 
 def result_of_run(
     goal: Goal,
     conclusion: Conclusion,
+    history: Sequence[Observation],
     rounds: Sequence[Round],
+    remarks: Remarks,
     *,
-    findings: Sequence[Finding] = (),
-    ignore_diagnostics: bool = False,
-    notices: Sequence[str] = (),
-    last_samples: Array | None = None,
+    ignore_diagnostics: bool,
+    last_readings: Array | None,
 ) -> Result:
-    """Return the result of a finished run. `findings` withhold its certificate unless ignored.
-
-    `last_samples` are homodyne values of the last round, at hbar = 2, for the plots.
-    """
-    state, preview = conclusion.region.state, None
-    if last_samples is not None:
-        setting = rounds[-1].setting
-        kept = last_samples[: preview_rows(len(state.means))]
-        preview = (
-            kept @ setting.readout(goal.lab).T - (setting.model(goal.lab).gain - 1) * state.means
-        )
-    result = Result(
-        state=state,
-        epsilon=conclusion.epsilon,
+    """Return the result of a finished run. `last_readings` of its last round are for the plots."""
+    return result_of(
+        conclusion,
+        history[-1].calibration,
+        replace(remarks, findings=one_of_each(remarks.findings)),
+        ignore_diagnostics=ignore_diagnostics,
         delta=goal.delta,
         copies=sum(each.copies for each in rounds),
         protocol=goal.protocol,
         rule=goal.rule,
-        warnings=(*notices, *conclusion.warnings),
         rounds=tuple(rounds),
-        region=conclusion.region,
         lab=goal.lab,
-        preview=preview,
+        preview=preview_of(last_readings, history[-1], conclusion),
     )
-    return with_findings(result, findings, ignore_diagnostics)
 
 
-def with_findings(result: Result, findings: Sequence[Finding], ignored: bool) -> Result:
-    """Return `result` with these failed diagnostics. They withhold epsilon unless `ignored`."""
-    if not findings:
-        return result
-    if ignored:
-        result = replace(result, overridden=True)
-        verdict = (
-            "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
-            "independent draws from one Gaussian state."
-        )
-    else:
-        result = replace(result, epsilon=None, region=None)
-        verdict = (
-            "The certificate is withheld, because it assumes independent shots of one Gaussian "
-            "state. ignore_diagnostics (--ignore-diagnostics) overrides this."
-        )
-    warnings = (*result.warnings, *(finding.message for finding in findings), verdict)
-    return replace(result, findings=tuple(findings), warnings=warnings)
+def preview_of(readings: Array | None, taken: Observation, conclusion: Conclusion) -> Array | None:
+    """Return `readings` (with the vacuum's variance as 1) as points around the estimate."""
+    if readings is None or taken.model.projection is not None:
+        return None
+    points = readings @ taken.setting.readout(taken.calibration.lab).T
+    return points - (taken.model.gain - 1) * conclusion.region.state.means

@@ -2,90 +2,87 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
-from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.engine.outcomes import OutcomeLaw
 from sf_gtomo.devices.device import Device, check_device, checked_samples
 from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.diagnostics.joint import JointMonitor
-from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
+from sf_gtomo.inference.diagnostics.repeats import Source
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.inference.risk import RUN_ALARMS
+from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
-from sf_gtomo.protocols.messages import Batch, Request
-from sf_gtomo.results.result import preview_rows
+from sf_gtomo.protocols.protocol import Protocol
+from sf_gtomo.results.fields import preview_rows
 from sf_gtomo.results.round import Round
-from sf_gtomo.workflows.outcome import FINAL_LEVEL, ROUND_LEVEL
+from sf_gtomo.workflows.screening import Screen, Shots, agreement_findings, round_findings
 
 Advance = Callable[[int], object]
-
-
-@dataclass(frozen=True, eq=False)
-class Taken:
-    """A round, what the protocol hears of it, its first samples, and faults that end the run."""
-
-    round: Round
-    batch: Batch
-    first_shots: Array
-    findings: tuple[Finding, ...] = ()
 
 
 class SimulatorSampler:
     """Takes rounds on the simulator, whose shots are Gaussian and independent by construction."""
 
-    def __init__(self, simulator: Simulator, source: Circuit, lab: Lab) -> None:
-        self._simulator, self._source, self._lab = simulator, source, lab
+    def __init__(self, simulator: Simulator, calibration: Calibration) -> None:
+        self.calibration, self._simulator = calibration, simulator
         self._laws: dict[Setting, OutcomeLaw] = {}
 
-    def take(self, request: Request, advance: Advance) -> Taken:
-        """Take the round of `request`."""
-        planned = Round(request, source=self._source, lab=self._lab)
-        if request.setting not in self._laws:
-            self._laws[request.setting] = self._simulator.law(planned.program)
-        law, readout = self._laws[request.setting], request.setting.readout(self._lab)
-        drawn = self._simulator.simulate(law, request.shots, advance)
-        done = replace(planned, sampling=drawn.sampling, backend=law.backend)
-        batch = Batch(request, drawn.moments.transformed(readout))
-        return Taken(done, batch, drawn.first_shots)
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+        """Take a round, and return how that was done and its shots."""
+        setting = planned.setting
+        if setting not in self._laws:
+            self._laws[setting] = self._simulator.law(planned.program)
+        law = self._laws[setting]
+        drawn = self._simulator.simulate(law, planned.shots, advance)
+        first = drawn.first_shots[: preview_rows(setting.detectors)]
+        shots = Shots(self.calibration.shot_moments(drawn.moments, setting), first)
+        return replace(planned, sampling=drawn.sampling, backend=law.backend), shots
 
-    def findings(self) -> list[Finding]:
+    def sitting_findings(self, history: Sequence[Observation]) -> list[Finding]:
         """Return no findings."""
         return []
 
+    final_findings = sitting_findings
+
 
 class DeviceSampler:
-    """Takes rounds on a user's device, and screens the shots that the certificate rests on."""
+    """Takes rounds on a user's device, and screens their shots."""
 
-    def __init__(self, device: Device, source: Circuit, lab: Lab) -> None:
+    def __init__(
+        self, device: Device, calibration: Calibration, protocol: Protocol, screen: Screen
+    ) -> None:
         check_device(device)
-        self._device, self._source, self._lab = device, source, lab
-        self._monitor = JointMonitor()
+        self.calibration, self._device = calibration, device
+        self._protocol, self._screen, self._rounds = protocol, screen, 0
 
-    def take(self, request: Request, advance: Advance) -> Taken:
-        """Take the round of `request`."""
-        done, setting = Round(request, source=self._source, lab=self._lab), request.setting
-        readout = setting.readout(self._lab)
-        jobs = checked_samples(self._device, done.program, request.shots, len(readout))
-        first = next(jobs)
-        first_shots = first[: preview_rows(len(readout))].copy()
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+        """Take a round, and return how that was done and its shots."""
+        setting, self._rounds = planned.setting, self._rounds + 1
 
-        def take_in(samples: Array) -> Moments:
-            if request.stage == "certify":
-                self._monitor.add(samples)
-            advance(len(samples))
-            return Moments.of(samples)
+        def jobs() -> Iterator[Array]:
+            program, width = planned.program, setting.detectors
+            for samples in checked_samples(self._device, program, planned.shots, width):
+                advance(len(samples))
+                yield samples
 
-        moments = take_in(first)
-        for samples in jobs:
-            moments = take_in(samples) + moments
-        moments = moments.transformed(readout)
-        findings = uncertainty_findings(moments, setting.model(self._lab), ROUND_LEVEL)
-        return Taken(done, Batch(request, moments), first_shots, tuple(findings))
+        source, certifying = Source.named(f"round {self._rounds}"), planned.stage == "certify"
+        shots = self._screen.take(jobs(), setting, self.calibration, source, certifying=certifying)
+        return planned, shots
 
-    def findings(self) -> list[Finding]:
-        """Return what the certifying shots show against the certificate's assumptions."""
-        return self._monitor.findings(FINAL_LEVEL)
+    def sitting_findings(self, history: Sequence[Observation]) -> list[Finding]:
+        """Return the faults of the last sitting after which more shots would be wasted."""
+        found = self._screen.repeats.findings()
+        for index, each in enumerate(history):
+            if each.sitting == history[-1].sitting:
+                found += round_findings(self._protocol, history[: index + 1], index)
+        return found or agreement_findings(self._protocol, history, final=False)
+
+    def final_findings(self, history: Sequence[Observation]) -> list[Finding]:
+        """Return what the whole run shows against the certificate's assumptions."""
+        found = self._screen.findings(RUN_ALARMS["signal"])
+        if history[-1].stage == "certify":
+            found += agreement_findings(self._protocol, history, final=True)
+        return found

@@ -2,29 +2,34 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from tqdm import tqdm
+from numpy.typing import ArrayLike
 
+from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.compiler import as_modelled
 from sf_gtomo.circuits.sf.source import source_circuit
 from sf_gtomo.devices.device import Device
 from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.devices.stand_ins import announce_rounds
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.joint.certificate import certify
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.inference.risk import RUN_ALARMS
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES, Goal
-from sf_gtomo.protocols.messages import Conclusion, Request
-from sf_gtomo.protocols.steps import make_goal, next_step
+from sf_gtomo.measurement.observation import Observation
+from sf_gtomo.progress import progress_bar
+from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES
+from sf_gtomo.protocols.protocol import Protocol, protocol_for, protocol_from_arguments
 from sf_gtomo.results.result import Result
-from sf_gtomo.workflows.outcome import result_of_run
-from sf_gtomo.workflows.samplers import DeviceSampler, SimulatorSampler, Taken
+from sf_gtomo.results.round import Round
+from sf_gtomo.workflows.calibration import Readings, calibrate
+from sf_gtomo.workflows.outcome import Remarks, result_of_run
+from sf_gtomo.workflows.samplers import DeviceSampler, SimulatorSampler
+from sf_gtomo.workflows.screening import Screen
 
 if TYPE_CHECKING:
     import strawberryfields as sf
@@ -47,6 +52,9 @@ def tomography(
     max_copies: int | None = None,
     ignore_diagnostics: bool = False,
     progress: bool = False,
+    vacuum_variance: ArrayLike | None = None,
+    vacuum: Readings | None = None,
+    dark: Readings | None = None,
 ) -> Result:
     """Reconstruct the Gaussian state that `source` prepares, and certify the error.
 
@@ -66,6 +74,9 @@ def tomography(
         max_copies: A ceiling on copies; by default 1e9, or 1e13 where the simulator draws moments.
         ignore_diagnostics: Report a certificate although a device's samples failed a diagnostic.
         progress: Show a progress bar on standard error once the run has taken a second.
+        vacuum_variance: The shot-noise variance of the device's samples; by default `sf.hbar / 2`.
+        vacuum, dark: In its place, the device's records with the signal and ancillas blocked, and
+            with the local oscillators blocked too, as in `fit`. Their error enters epsilon.
 
     >>> import sf_gtomo as gt
     >>> state = gt.random_state(1, squeezing_db=40, seed=0)
@@ -73,12 +84,15 @@ def tomography(
     >>> gt.trace_distance(state, result.state).upper < result.epsilon <= 0.1
     True
     """
+    import strawberryfields as sf
+
     circuit = source_circuit(source, modes)
     device = Simulator(seed) if device is None else device
     # A subclass may change the samples, so only the simulator itself is trusted.
-    simulator = device if type(device) is Simulator else None
+    own_units = vacuum_variance is None and vacuum is None and dark is None
+    simulator = device if type(device) is Simulator and own_units else None
     free_shots = simulator is not None and simulator.sampling != "shots"
-    goal = make_goal(
+    chosen = protocol_from_arguments(
         modes=len(circuit.outputs),
         protocol=protocol,
         rule=rule,
@@ -91,65 +105,54 @@ def tomography(
         max_copies=max_copies,
         default_ceiling=MOST_COPIES if free_shots else DEFAULT_MAX_COPIES,
     )
-    goal = replace(goal, lab=as_modelled(goal.lab))
-    announce_rounds(device, goal, circuit)
-    sampler = (
-        SimulatorSampler(simulator, circuit, goal.lab)
-        if simulator
-        else DeviceSampler(device, circuit, goal.lab)
-    )
-    taken, conclusion, findings = _run(goal, sampler, ignore_diagnostics, progress)
-    return result_of_run(
-        goal,
-        conclusion,
-        [each.round for each in taken],
-        findings=findings,
-        ignore_diagnostics=ignore_diagnostics,
-        notices=circuit.notices,
-        last_samples=taken[-1].first_shots,
-    )
+    chosen = protocol_for(replace(chosen.goal, lab=as_modelled(chosen.goal.lab)))
+    lab, detectors = chosen.goal.lab, chosen.first_setting.detectors
+    remarks = Remarks(warnings=circuit.notices)
+    sampler: SimulatorSampler | DeviceSampler
+    if simulator:
+        sampler = SimulatorSampler(simulator, Calibration.exact(lab, detectors))
+    else:
+        if vacuum_variance is None and vacuum is None:
+            vacuum_variance = sf.hbar / 2
+        given: Any = {"vacuum_variance": vacuum_variance, "vacuum": vacuum, "dark": dark}
+        units = calibrate(lab, detectors, **given, level=RUN_ALARMS["blanks"])
+        chosen.check_calibration(units.calibration)
+        remarks += units.remarks
+        sampler = DeviceSampler(device, units.calibration, chosen, Screen(units.repeats))
+    announce_rounds(device, chosen, circuit)
+    return _run(chosen, circuit, sampler, remarks, ignore_diagnostics, progress)
 
 
 def _run(
-    goal: Goal, sampler: SimulatorSampler | DeviceSampler, ignore_diagnostics: bool, progress: bool
-) -> tuple[list[Taken], Conclusion, list[Finding]]:
-    taken: list[Taken] = []
-    findings: dict[str, Finding] = {}
-    with _ProgressBar(progress) as bar:
-        while isinstance(step := next_step(goal, [each.batch for each in taken]), Request):
-            bar.begin(f"round {len(taken) + 1}, {step.stage}", step.shots)
-            taken.append(sampler.take(step, bar.advance))
-            findings |= {finding.name: finding for finding in taken[-1].findings}
-            if findings and not ignore_diagnostics:
-                # No state gives such shots, so more of them would be wasted.
-                model = step.setting.model(goal.lab)
-                region = certify(taken[-1].batch.moments, model, goal.delta).region
-                return taken, Conclusion(region, 1.0), [*findings.values(), *sampler.findings()]
-    return taken, step, [*findings.values(), *sampler.findings()]
-
-
-class _ProgressBar:
-    """Counts shots against those requested so far.
-
-    A hidden bar is no tqdm at all, since even a disabled one starts a monitor thread.
-    """
-
-    def __init__(self, shown: bool) -> None:
-        options = {"unit": " shots", "unit_scale": True, "leave": False, "file": sys.stderr}
-        self._bar = tqdm(total=0, delay=1, miniters=1, **options) if shown else None
-
-    def begin(self, description: str, shots: int) -> None:
-        if self._bar is not None:
-            self._bar.total += shots
-            self._bar.set_description(description, refresh=False)
-
-    def advance(self, shots: int) -> None:
-        if self._bar is not None:
-            self._bar.update(shots)
-
-    def __enter__(self) -> _ProgressBar:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        if self._bar is not None:
-            self._bar.close()
+    protocol: Protocol,
+    source: Circuit,
+    sampler: SimulatorSampler | DeviceSampler,
+    remarks: Remarks,
+    ignore_diagnostics: bool,
+    progress: bool,
+) -> Result:
+    goal, history, rounds = protocol.goal, list[Observation](), list[Round]()
+    with progress_bar(progress, "shots", total=0, unit_scale=True) as bar:
+        while not isinstance(step := protocol.next_step(history), Conclusion):
+            for request in step:
+                bar.total += request.shots
+                bar.set_description(f"round {len(rounds) + 1}, {request.stage}", refresh=False)
+                planned = Round(**request.asked(), source=source, lab=goal.lab)
+                done, shots = sampler.take(planned, bar.update)
+                rounds.append(done)
+                history.append(request.observed(shots.moments, sampler.calibration))
+            found = sampler.sitting_findings(history)
+            remarks += Remarks(found)
+            if found and not ignore_diagnostics:
+                # The certificate is lost, so more shots would be wasted.
+                step = Conclusion(protocol.certificate(history[-len(step) :], goal.delta).region, 1)
+                break
+    return result_of_run(
+        goal,
+        step,
+        history,
+        rounds,
+        remarks + Remarks(sampler.final_findings(history)),
+        ignore_diagnostics=ignore_diagnostics,
+        last_readings=shots.first,
+    )

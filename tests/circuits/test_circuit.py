@@ -57,7 +57,7 @@ def test_the_stored_format_is_read():
         (lambda: Circuit(3, GATES, (0, 0)), "outputs must be distinct"),
         (lambda: Circuit(3, (Gate("MeasureHeterodyne", (), (1,)), *GATES), ()), "unmeasured"),
         (lambda: Circuit.from_dict(CIRCUIT.to_dict() | {"format": "other"}), "format"),
-        (lambda: Circuit.from_dict({}), "not a stored circuit"),
+        (lambda: Circuit.from_dict({}), "must have the format"),
     ],
 )
 def test_malformed_circuits_are_refused(make, message):

@@ -19,7 +19,7 @@ import sf_gtomo as gt
 from sf_gtomo.devices.remote import device as remote
 from sf_gtomo.devices.remote import service as remote_service
 from sf_gtomo.devices.remote.device import RemoteDevice
-from sf_gtomo.devices.remote.journal import Journal
+from sf_gtomo.devices.remote.journal import Jobs
 from tests.circuits.programs import assert_drawn_from, build, busy_steps, stock_moments, unitary
 from tests.devices.loopback import Loopback
 
@@ -110,8 +110,8 @@ def test_a_journal_from_another_service_is_not_trusted(server, tmp_path):
 
 def test_a_stored_journal_with_a_torn_line_is_read(tmp_path):
     path = shutil.copy(Path(__file__).with_name("journal_1.jsonl"), tmp_path)
-    Journal(path).add("new", "job-9")
-    journal = Journal(path)
+    Jobs(path).add("new", "job-9")
+    journal = Jobs(path)
     assert journal.waiting("first").job_id == "job-0"
     assert journal.waiting("failed") is None
     assert journal.waiting("unsent").job_id is None

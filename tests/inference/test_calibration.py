@@ -9,6 +9,7 @@ from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.systematics import widened
 from sf_gtomo.measurement.calibration import Blank, Calibration, CalibrationErrors
+from sf_gtomo.measurement.model import ShotModel
 from sf_gtomo.measurement.moments import Moments
 from tests.lab_records import heterodyne, holds, homodyne, squeezed, stepped
 
@@ -21,16 +22,9 @@ def test_the_errors_hold_together_at_the_stated_level():
             Blank.of(Moments.of(rng.normal(7, np.sqrt(x), (300, 2))), 2)
             for x in (variance + dark_variance, dark_variance)
         )
-        calibration = Calibration(
-            splitting=2,
-            efficiency=0.5,
-            stated_variance=None,
-            stated_noise=np.zeros(2),
-            vacuum=vacuum,
-            dark=dark,
-        )
+        calibration = Calibration(lab=gt.Lab(0.5), stated_variance=None, vacuum=vacuum, dark=dark)
         errors = calibration.errors(0.3)
-        noise = 1 + 2 * (1 - 0.5 + dark_variance / variance) / 0.5
+        noise = (1 - 0.5 + dark_variance / variance) / 0.5
         misses += [
             np.any(np.abs(np.sqrt(calibration.vacuum_variance / variance) - 1) > errors.gain),
             np.any(np.abs(calibration.noise - noise) > errors.noise),
@@ -46,9 +40,9 @@ def test_widening_covers_every_corner_of_the_calibration(detectors, sizes):
     state = gt.random_state(2, squeezing_db=8, thermal_photons=0.2, displacement=5, seed=0)
     zero, noise = np.zeros((4, 4)), np.linspace(1, 2, detectors)
     errors = CalibrationErrors(*(size * np.linspace(0.5, 1, detectors) for size in sizes))
-    certificate = widened(
-        Certificate(Region(state, zero, zero, 1e-9 * np.eye(4)), 0), noise, errors
-    )
+    model = ShotModel(1.0, np.diag(np.sqrt(np.resize(noise, 4))))
+    exact = Certificate(Region(state, zero, zero, 1e-9 * np.eye(4)), 0)
+    certificate = widened(exact, model, errors, np.eye(4) if detectors == 4 else None)
     rng, added, bounds = np.random.default_rng(0), np.resize(noise, 4), []
     for signs in itertools.product([-0.999, 0.999], repeat=detectors):
         gain = 1 + np.resize(errors.gain * signs, 4)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
-from sf_gtomo.protocols.certified import look_share
+from sf_gtomo.inference.risk import LOOKS
 from tests.lab_records import holds
 
 IMPERFECT = gt.Lab(0.85, 0.05, max_squeezing_db=6, ancilla_efficiency=0.9)
@@ -79,7 +79,7 @@ def test_transposed_cost_does_not_change_with_squeezing():
 
 
 def test_looks_never_spend_more_than_delta():
-    assert 0.999 < sum(map(look_share, range(1000))) <= 1
+    assert 0.999 < sum(map(LOOKS.share, range(1000))) <= 1
     most_looks = 0
     for _, result in runs(30, {"modes": 1, "squeezing_db": 10}, delta=0.2, max_copies=5000):
         looks = [each for each in result.rounds if each.stage == "certify"]

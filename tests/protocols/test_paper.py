@@ -2,12 +2,13 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.observation import Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
-from sf_gtomo.protocols.messages import Batch, Request
-from sf_gtomo.protocols.paper import _chi, _zeta, unsqueezing_rounds
-from sf_gtomo.protocols.steps import next_step
+from sf_gtomo.protocols.protocol import protocol_for
+from sf_gtomo.protocols.rules.paper import _chi, _zeta, unsqueezing_rounds
 
 CHI = np.sqrt(2) + np.sqrt(2 * np.log(2 / 0.05))
 
@@ -37,9 +38,10 @@ def test_rounds_follow_the_recurrence(db, rounds):
 )
 def test_estimator_is_the_papers(protocol, gain, noise):
     goal = Goal(modes=1, protocol=protocol, rule="paper", shots=4000, squeezing_db=0)
-    request = next_step(goal, [])
+    (request,) = protocol_for(goal).next_step([])
     shots = np.random.default_rng(0).multivariate_normal([1, 2], [[4, 1], [1, 3]], 4000)
-    state = next_step(goal, [Batch(request, Moments.of(shots))]).region.state
+    taken = request.observed(Moments.of(shots), Calibration.exact(gt.Lab(), 2))
+    state = protocol_for(goal).next_step([taken]).region.state
     zeta = 2 * CHI / np.sqrt(4000) + 2 * CHI**2 / 4000
     assert np.allclose(state.cov, np.cov(shots.T, bias=True) / (1 - zeta) - noise * np.eye(2))
     assert np.allclose(state.means, shots.mean(axis=0) / gain)

@@ -210,7 +210,7 @@ def test_start_never_overwrites(run, tmp_path):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"format": "sf-gtomo-lab-run/2"}, "newer"),
+        ({"format": "sf-gtomo-lab-run/9"}, "newer"),
         ({"rounds": None}, "damaged"),
         ({"pieces": []}, "do not add up"),
         ({"open_round": None}, "exactly one"),

@@ -61,7 +61,7 @@ class NumberReader:
             raise ValueError(
                 f"its parameter {symbol.name!r} is unbound; give it a value with "
                 f"program.bind_params({{{symbol.name!r}: value}}) or, for `sf-gtomo run`, "
-                f"--set {symbol.name}=VALUE"
+                f"with `set={symbol.name}=VALUE`"
             )
         number = np.asarray(value)
         if number.size != 1 or number.dtype.kind not in "biufc":

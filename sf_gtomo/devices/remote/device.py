@@ -14,7 +14,7 @@ import xcc
 
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.sf.source import measured_circuit
-from sf_gtomo.devices.remote.journal import Entry, Journal
+from sf_gtomo.devices.remote.journal import Entry, Jobs
 from sf_gtomo.devices.remote.layout import Slot
 from sf_gtomo.devices.remote.service import RemoteError, RemoteTimeoutError, Service, log
 from sf_gtomo.devices.remote.target import check_target, submission, topology
@@ -89,7 +89,7 @@ class RemoteDevice:
         self._poll_interval = _positive("poll_interval", poll_interval)
         self._hbar = _positive("hbar", hbar)
         self.max_shots = None if max_shots is None else check_count("max_shots", max_shots)
-        self._journal = Journal(journal)
+        self._journal = Jobs(journal)
         self._job_ids: list[str] = []
         self._slots: list[Slot] = []
 

@@ -1,12 +1,14 @@
 """Which jobs have been submitted, so that an interrupted run finds them again."""
 
-import json
 import os
 import uuid
 from dataclasses import dataclass
 from pathlib import Path
 
-FORMAT = "sf-gtomo-jobs/1"
+from sf_gtomo.storage.format import Format
+from sf_gtomo.storage.journal import Journal
+
+FORMAT = Format("sf-gtomo-jobs")
 
 
 @dataclass
@@ -22,27 +24,19 @@ class Entry:
     closed: bool = False
 
 
-class Journal:
-    """Jobs in order of submission, kept in an append-only file if there is a `path`."""
+class Jobs:
+    """Jobs in order of submission, kept in a journal if there is a `path`."""
 
     def __init__(self, path: str | os.PathLike[str] | None) -> None:
-        self._path = None if path is None else Path(path).absolute()
+        self._journal = None
         self._entries: dict[str, Entry] = {}
-        if self._path is None:
+        if path is None:
             return
-        lines = self._path.read_bytes().splitlines() if self._path.exists() else []
-        header = json.dumps({"format": FORMAT})
-        if not lines:
-            self._append(header)
-        elif lines[0] != header.encode():
-            raise ValueError(
-                f"journal must be a new file or one in the format {FORMAT}, got {path}"
-            )
-        for line in lines[1:]:
+        self._journal = Journal(Path(path).absolute(), "journal", FORMAT, {})
+        for data in self._journal.entries.values():
             try:
-                data = json.loads(line)
                 entry = Entry(data["digest"], data["name"], data["id"], data["discarded"])
-            except (ValueError, KeyError, TypeError):
+            except (KeyError, TypeError):
                 continue  # Torn by a kill; the job's earlier line, if it was sent, still names it.
             self._entries[entry.name] = entry
 
@@ -70,12 +64,5 @@ class Journal:
     def save(self, entry: Entry, *, discarded: bool = False) -> None:
         """Write the job's latest details."""
         line = {"digest": entry.digest, "name": entry.name, "id": entry.job_id}
-        # The line break comes first, to part this line from a torn one.
-        self._append("\n" + json.dumps(line | {"discarded": discarded}))
-
-    def _append(self, text: str) -> None:
-        if self._path is not None:
-            with self._path.open("a", encoding="ascii") as file:
-                file.write(text)
-                file.flush()
-                os.fsync(file.fileno())
+        if self._journal is not None:
+            self._journal.append([line | {"discarded": discarded}], sync=True)

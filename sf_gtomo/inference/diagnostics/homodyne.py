@@ -23,11 +23,12 @@ from sf_gtomo.inference.diagnostics.scan_drift import scan_drift_findings
 from sf_gtomo.inference.diagnostics.shape import GLITCH, outlier_findings, row_products
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_finding
-from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.finding import Finding, one_of_each
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel, maximise, physical_limit
 from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.homodyne.symmetric import weighted_products
+from sf_gtomo.inference.risk import SCAN_CHANNEL, SCAN_RECORD
 from sf_gtomo.inference.systematics import covariance_slack
 from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
 
@@ -70,13 +71,16 @@ def scan_findings(
     """
     if not _testable(scan):
         return []
-    errors = calibration.errors(0.05 * level)
-    found = _uncertainty_findings(scan.groups, model, free, calibration.noise, errors, 0.1 * level)
+    levels = SCAN_RECORD.of(level)
+    errors = calibration.errors(levels["calibration"])
+    found = _uncertainty_findings(
+        scan.groups, model, free, calibration.noise, errors, levels["uncertainty"]
+    )
     marginals = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
-    found += _clipping_findings(scan, marginals, calibration, 0.05 * level)
+    found += _clipping_findings(scan, marginals, calibration, levels["clipping"])
     offsets, offset_errors = np.array([_offset(scan.groups, *x) for x in enumerate(marginals)]).T
     scores = np.maximum(np.abs(offsets) - errors.offset, 0) / offset_errors
-    limit = score_limit(0.1 * level, len(offsets))
+    limit = score_limit(levels["offset"], len(offsets))
     if scores.max() > limit or errors.offset.any():
         # One fault should not be reported again under other names.
         shifted = replace(scan.groups, means=scan.groups.means - offsets[:, None])
@@ -86,10 +90,9 @@ def scan_findings(
     channels = _Channels(scan, free, marginals, cells)
     inflation = 1.0
     for channel in channels:
-        failed, factor = channel.findings(0.7 * level / len(channels))
+        failed, factor = channel.findings(levels["channels"] / len(channels))
         found, inflation = found + failed, max(inflation, factor)
-    names = [finding.name for finding in found]
-    found = [finding for index, finding in enumerate(found) if finding.name not in names[:index]]
+    found = one_of_each(found)
     if scores.max() > limit * math.sqrt(inflation):
         mode = int(scores.argmax())
         raw = offsets[mode] / calibration.scale[mode]
@@ -116,29 +119,30 @@ class _Channel:
 
     def findings(self, level: float) -> tuple[list[Finding], float]:
         """Return the findings, and the factor by which any correlation widens the errors."""
+        levels = SCAN_CHANNEL.of(level)
         residuals = np.empty(len(self.residuals), dtype=np.float32)
         np.clip(self.residuals, -GLITCH, GLITCH, out=residuals, casting="same_kind")
         sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place)
         shot = int(max(residuals.argmin(), residuals.argmax(), key=lambda i: abs(residuals[i])))
         farthest, where = abs(float(residuals[shot])), f"shot {shot + 1:,} of {self.place}"
-        outliers = outlier_findings(farthest, len(residuals), where, 0.05 * level)
+        outliers = outlier_findings(farthest, len(residuals), where, levels["outliers"])
         if outliers and farthest**4 > sums.sums[4, -1] / 2:
             return outliers, 1.0  # It upsets every other test.
-        found = sums.shape_findings(0.15 * level) or outliers
-        if sums.mean_findings(0.1 * level, 1) or sums.variance_findings(0.15 * level, 1):
+        found = sums.shape_findings(levels["shape"]) or outliers
+        if sums.mean_findings(levels["mean"], 1) or sums.variance_findings(levels["variance"], 1):
             residuals = sums.standardised(residuals, self.cell)
         centred = (residuals - residuals.mean())[None]
         lags = Lags.of(centred, row_products(centred, centred))
-        correlated = lags.findings([self.place], 0.2 * level)
+        correlated = lags.findings([self.place], levels["correlation"])
         inflation = lags.inflation if correlated else 1.0
         found = found or harmonic_findings(
-            residuals, self.sectors, self.place, 0.15 * level, inflation
+            residuals, self.sectors, self.place, levels["harmonics"], inflation
         )
-        found += correlated + sums.mean_findings(0.1 * level, inflation)
-        found += sums.variance_findings(0.15 * level, inflation)
+        found += correlated + sums.mean_findings(levels["mean"], inflation)
+        found += sums.variance_findings(levels["variance"], inflation)
         if self.direction is not None:
             found += scan_drift_findings(
-                residuals, self.direction, self.place, 0.2 * level, inflation
+                residuals, self.direction, self.place, levels["drift"], inflation
             )
         return found, inflation
 

@@ -30,6 +30,7 @@ from sf_gtomo.inference.diagnostics.shape import (
 )
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.risk import JOINT_SHOTS
 from sf_gtomo.measurement.moments import Moments
 
 _BLOCK_VALUES = 2**17
@@ -164,9 +165,9 @@ class _Tally:
         return Moments(white.count, white.mean + self.centre[:, 0], white.scatter_root)
 
     def findings(self, level: float) -> list[Finding]:
-        moments = self.moments()
+        moments, levels = self.moments(), JOINT_SHOTS.of(level)
         outliers = outlier_findings(
-            self.outlier[0], moments.count * len(self.edges), self.outlier[1], 0.1 * level
+            self.outlier[0], moments.count * len(self.edges), self.outlier[1], levels["outliers"]
         )
         dependent = dependent_columns(moments)
         if moments.count > len(dependent) + 3 and dependent.any() and not outliers:
@@ -174,11 +175,11 @@ class _Tally:
             message = f"Column {column} carries no noise of its own: it is constant, or a copy."
             return [Finding("shape", message)]
         return [
-            *self._clipping_findings(moments, 0.05 * level),
+            *self._clipping_findings(moments, levels["clipping"]),
             *outliers,
-            *self._shape_findings(0.35 * level),
-            *(self.lags.findings(self.places, 0.25 * level) if self.lags else []),
-            *segment_findings(self.segments, 0.25 * level),
+            *self._shape_findings(levels["shape"]),
+            *(self.lags.findings(self.places, levels["correlation"]) if self.lags else []),
+            *segment_findings(self.segments, levels["drift"]),
         ]
 
     def _shape_findings(self, level: float) -> list[Finding]:

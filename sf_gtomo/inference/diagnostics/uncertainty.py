@@ -19,8 +19,8 @@ def uncertainty_findings(
 ) -> list[Finding]:
     """Test that the shots vary at least as much as the model and the uncertainty principle demand.
 
-    The true covariance obeys Sigma + slack >= A - i Omega, where `slack` is what a calibration
-    leaves open. A false alarm has a chance of at most `level`.
+    The true covariance obeys Sigma + slack >= A - i P Omega P^T, where `slack` is what a
+    calibration leaves open. A false alarm has a chance of at most `level`.
     """
     width = len(moments.mean)
     if moments.count <= width + 1:
@@ -29,7 +29,8 @@ def uncertainty_findings(
         return [uncertainty_finding(0.0)]
     whiten = solve_triangular(square_factor(moments.factor), np.eye(width), lower=True)
     noise = whiten @ model.noise_factor
-    least = noise @ noise.T - 1j * whiten @ omega(width // 2) @ whiten.T
+    frame = whiten if model.projection is None else whiten @ model.projection
+    least = noise @ noise.T - 1j * frame @ omega(frame.shape[1] // 2) @ frame.T
     relaxed = least if slack is None else least - whiten @ slack @ whiten.T
     if np.linalg.eigvalsh(relaxed)[-1] * _lowest_wishart(width, moments.count - 1, level) <= 1:
         return []

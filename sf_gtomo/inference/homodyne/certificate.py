@@ -24,9 +24,8 @@ from sf_gtomo.inference.homodyne.scan import Groups
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.homodyne.whitening import Whitened
 from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.risk import SCAN_EVENTS
 
-# The share of delta for the event that bounds the square of the mean's error.
-_MEAN_SHARE = 0.05
 # The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
 _ROUNDNESS = 0.7
 # Errors are far from Gaussian when one shot has a larger share than this in some variance.
@@ -72,8 +71,9 @@ def finite_sample_certificate(
     solution = Solution.of(main, frame, state.means, reference, weights, offset_errors)
     axes, variances = _ellipsoid_shape(weights)
     roughness = math.sqrt(2 * min(solution.leverage, 1))
-    size = proved_radius(variances, roughness, (1 - _MEAN_SHARE) * delta)
-    mean_reach = math.sqrt(chdtri(len(frame), _MEAN_SHARE * delta)) * weights.mean_error
+    events = SCAN_EVENTS.of(delta)
+    size = proved_radius(variances, roughness, events["ellipsoid"])
+    mean_reach = math.sqrt(chdtri(len(frame), events["mean"])) * weights.mean_error
     ellipsoids = _ellipsoids(size * axes, weights, solution, offset_errors, largest(mean_reach))
     centre = weights.shift, solution.covariance - reference @ reference.T
     errors = ErrorSet.of(state, frame, centre, ellipsoids, mean_reach)

@@ -18,6 +18,7 @@ from sf_gtomo.inference.homodyne.likelihood import GaussianModel
 from sf_gtomo.inference.homodyne.scan import Scan
 from sf_gtomo.inference.systematics import widened
 from sf_gtomo.measurement.calibration import CalibrationErrors
+from sf_gtomo.measurement.model import ShotModel
 
 # Once every variance is known to this share, the proof costs less than a factor of two.
 _PROOF_IS_CHEAP = 0.1
@@ -60,14 +61,16 @@ def certify_scan(
     state = model.state(noise)
     arguments = state, noise, errors.offset, delta
     exact = finite_sample_certificate(scan.main, pilot.factor, *arguments, exact_units=errors.exact)
-    proved = widened(exact, noise, errors)
+    detectors = ShotModel(1.0, np.diag(np.sqrt(np.tile(noise, 2))))
+    proved = widened(exact, detectors, errors)
     best = proved.best()
     wanted = guarantee == "asymptotic" or (
         guarantee == "auto" and exact.region.kappa > _PROOF_IS_CHEAP
     )
     if wanted and model.converged and _resolves(scan, pilot, noise, delta):
         approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=errors.exact)
-        resolved, approximate = approximate.region.kappa < 1, widened(approximate, noise, errors)
+        resolved = approximate.region.kappa < 1
+        approximate = widened(approximate, detectors, errors)
         affordable = best.epsilon < min(_PROOF_PREMIUM * approximate.local_bound, 1)
         if resolved and not (guarantee == "auto" and affordable):
             chosen = approximate.best()

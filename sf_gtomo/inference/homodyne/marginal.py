@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -98,7 +98,7 @@ class PhaseCells:
 
 def scan_table(
     groups: Groups, model: GaussianModel, mode: int, cells: PhaseCells, noise: float
-) -> dict[str, list[float]]:
+) -> dict[str, Any]:
     """Return the measured and fitted variance of `mode` at each phase, less the detector's `noise`.
 
     Within a bin of phases, variances are taken about the fitted mean and averaged.
@@ -116,12 +116,11 @@ def scan_table(
     shots = sums[0, used]
     mean, residual, square, fitted = sums[1:, used] / shots
     variance = (square - residual**2) * shots / (shots - 1)
-    table = {
+    return {
         "phase": cells.phases[used],
         "variance": variance - noise,
         "variance_error": variance * np.sqrt(2 / (shots - 1)),
         "mean": mean,
-        "shots": shots.astype(int),
+        "shots": tuple(shots.astype(int).tolist()),
         "fitted_variance": fitted - noise,
     }
-    return {name: column.tolist() for name, column in table.items()}

@@ -9,45 +9,37 @@ import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from sf_gtomo.gaussian.checks import check_choice, check_delta
+from sf_gtomo.gaussian.checks import check_array, check_choice, check_delta
+from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.records.sources import names_files
+from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
-from sf_gtomo.workflows.fit.analysis import Analysis
-from sf_gtomo.workflows.fit.calibration import (
-    CalibrationReport,
-    Source,
-    calibrate,
-    check_units_given,
-    describe,
-)
-from sf_gtomo.workflows.fit.heterodyne import analyse_heterodyne
-from sf_gtomo.workflows.fit.homodyne import analyse_homodyne
-from sf_gtomo.workflows.outcome import with_findings
+from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given
+from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
+from sf_gtomo.workflows.fit.homodyne import fit_homodyne
+from sf_gtomo.workflows.outcome import Remarks
+from sf_gtomo.workflows.screening import Screen
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
 _GUARANTEES = ("auto", "finite-sample", "asymptotic")
-# The share of delta that vacuum and dark records get, if there are any.
-_CALIBRATION_SHARE = 1 / 3
-# False alarms of the diagnostics, on the signal and on the calibration records.
-_SIGNAL_LEVEL = 0.008
-_CALIBRATION_LEVEL = 0.002
 _NARROW_COLUMNS = 8
 
 
 def fit(
-    samples: Source,
+    samples: Readings,
     vacuum_variance: ArrayLike | None = None,
     phases: ArrayLike | None = None,
     delta: float = 0.05,
     *,
     measurement: str | None = None,
-    vacuum: Source | None = None,
-    dark: Source | None = None,
-    efficiency: float = 1.0,
+    vacuum: Readings | None = None,
+    dark: Readings | None = None,
+    efficiency: ArrayLike = 1.0,
     electronic_noise: ArrayLike = 0.0,
     guarantee: str = "auto",
     ignore_diagnostics: bool = False,
@@ -56,7 +48,8 @@ def fit(
     """Reconstruct the Gaussian state behind a record, and certify its trace distance.
 
     Args:
-        samples: An array, or the paths of files or folders. Heterodyne arrays are complex
+        samples: An array, the paths of files or folders, or the result of a Strawberry Fields run
+            (or a list of them), whose units are known. Heterodyne arrays are complex
             (shots, n), or real (shots, 2n) in xxpp order. Homodyne arrays are (shots,) or
             (shots, n), and hold x cos(phase) + p sin(phase).
         vacuum_variance: The shot-noise variance of one real column, without electronic noise; one
@@ -67,7 +60,8 @@ def fit(
             with `phases`.
         vacuum: A record taken with the signal blocked: an array or paths. Its mean is subtracted.
         dark: A record taken with the local oscillator blocked too.
-        efficiency: The detectors' efficiency, taken as exact. The result is the state before them.
+        efficiency: Of the detectors; one number, or one for each column. The result is the state
+            before them.
         electronic_noise: Its variance over the shot noise's, if there is no `dark` record.
         guarantee: For homodyne: "finite-sample", "asymptotic" (tighter, with measured coverage), or
             "auto", which takes the first once the record pins every variance to 10%.
@@ -86,35 +80,58 @@ def fit(
     >>> round(result.state.squeezing_db), result.epsilon < 0.04, result.guarantee
     (6, True, 'finite-sample')
     """
+    if is_sf_result(samples):
+        samples, vacuum_variance = _from_sf(samples, phases, vacuum_variance, vacuum)
     check_units_given(vacuum_variance, vacuum)
     delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
     options = checked_options(options)
-    record = _open(samples, phases, measurement, options)
-    report = calibrate(
-        record,
+    record = _open(samples, phases, measurement, options, (vacuum, dark))
+    stated: Any = efficiency, electronic_noise
+    units = calibrate(
+        Lab(*stated),
+        record.columns,
         vacuum_variance=vacuum_variance,
         vacuum=vacuum,
         dark=dark,
-        efficiency=efficiency,
-        electronic_noise=electronic_noise,
+        level=FIT_ALARMS["blanks"],
+        signal=record,
         options=options,
-        level=_CALIBRATION_LEVEL,
     )
-    spent = 0.0 if vacuum is None and dark is None else _CALIBRATION_SHARE * delta
-    arguments = record, report.calibration, report.calibration.errors(spent), delta - spent
+    arguments = record, units.calibration, Screen(units.repeats), delta
     # On a narrow file, BLAS threads gain nothing and spin on the cores that the parser needs.
     narrow_file = names_files(samples) and record.columns <= _NARROW_COLUMNS
     with threadpool_limits(1, "blas") if narrow_file else nullcontext():
         if record.measurement == "homodyne":
-            analysis = analyse_homodyne(*arguments, _SIGNAL_LEVEL, guarantee)
+            fitted = fit_homodyne(*arguments, guarantee)
         else:
-            analysis = analyse_heterodyne(*arguments, _SIGNAL_LEVEL)
-    return _result(record, report, analysis, delta, ignore_diagnostics)
+            fitted = fit_heterodyne(*arguments)
+    read = Remarks((), record.warnings, Reports(record=record.description)) + units.remarks
+    return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
+
+
+def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[Any, Any]:
+    """Return the samples of a Strawberry Fields result, and the vacuum variance to use."""
+    samples, variance = samples_of(result)
+    if phases is None and not np.iscomplexobj(samples):
+        raise ValueError(
+            "This Strawberry Fields result holds homodyne samples, but not their angles; give "
+            "`phases`. Several results at different angles may be passed as a list."
+        )
+    if stated is not None and not np.allclose(check_array("vacuum_variance", stated), variance):
+        raise ValueError(
+            f"These Strawberry Fields samples have the vacuum variance {variance:g}, got {stated}; "
+            "leave `vacuum_variance` out. Heterodyne amplitudes have 1/2 at every hbar."
+        )
+    return samples, variance if vacuum is None else stated
 
 
 def _open(
-    samples: Any, phases: ArrayLike | None, measurement: str | None, options: ReadOptions | None
+    samples: Any,
+    phases: ArrayLike | None,
+    measurement: str | None,
+    options: ReadOptions,
+    blanks: tuple[object, ...],
 ) -> Record:
     if measurement is not None:
         check_choice("measurement", measurement, _MEASUREMENTS)
@@ -131,34 +148,4 @@ def _open(
         check_choice("measurement", measurement or samples.measurement, [samples.measurement])
         return samples
     measurement = check_choice("measurement, which files need,", measurement, _MEASUREMENTS)
-    return read_record(samples, measurement=measurement, options=options)
-
-
-def _result(
-    record: Record, report: CalibrationReport, analysis: Analysis, delta: float, ignore: bool
-) -> Result:
-    findings = (*analysis.findings, *report.findings)
-    withheld = bool(findings) and not ignore
-    calibration, certificate = report.calibration, analysis.certificate
-    details = {"record": record.description, **report.details, **describe(calibration)}
-    if any(finding.name == "uncertainty" for finding in findings):
-        variances = np.array2string(np.diagonal(analysis.cov), precision=4, threshold=12)
-        details["measured_variances"] = f"{variances}; the state below is made physical"
-    details["moments"] = {"means": analysis.means.tolist(), "cov": analysis.cov.tolist()}
-    details.update(analysis.details)
-    if withheld:
-        details.pop("finite_sample", None)
-    result = Result(
-        state=certificate.state,
-        epsilon=certificate.epsilon,
-        delta=delta,
-        copies=analysis.shots,
-        protocol=record.measurement,
-        guarantee=analysis.guarantee,
-        warnings=(*record.warnings, *report.warnings, *([] if withheld else analysis.warnings)),
-        region=certificate.region,
-        lab=Lab(calibration.efficiency, float(calibration.electronic_noise.mean())),
-        details=details,
-        preview=analysis.preview,
-    )
-    return with_findings(result, findings, ignore)
+    return read_record(samples, measurement=measurement, options=options, exclude=blanks)

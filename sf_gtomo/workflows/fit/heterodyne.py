@@ -1,52 +1,45 @@
-"""The analysis of a heterodyne record, in one pass and with flat memory."""
+"""A heterodyne record is one round of plain heterodyne detection, read with flat memory."""
 
 from __future__ import annotations
 
-import numpy as np
-
-from sf_gtomo.inference.diagnostics.joint import JointMonitor
-from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
-from sf_gtomo.inference.joint.certificate import certify
-from sf_gtomo.inference.systematics import covariance_slack, widened
-from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
-from sf_gtomo.measurement.model import ShotModel
-from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.inference.joint.calibrated import certify_observations
+from sf_gtomo.inference.risk import FIT_ALARMS, JOINT_RECORD
+from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.observation import Request
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.records.record import Record
-from sf_gtomo.results.result import preview_rows
-from sf_gtomo.workflows.fit.analysis import Analysis
+from sf_gtomo.results.reports import MeasuredMoments, Reports
+from sf_gtomo.workflows.calibration import source_of
+from sf_gtomo.workflows.fit.fitted import Fitted
+from sf_gtomo.workflows.outcome import Remarks, preview_of
+from sf_gtomo.workflows.screening import Screen, impossible_variances
+
+_UNCERTIFIED = (
+    "These shots certify nothing: they are too few for the state's squeezing and modes, the "
+    "detectors' noise, or the calibration's error."
+)
 
 
-def analyse_heterodyne(
-    record: Record, calibration: Calibration, errors: CalibrationErrors, delta: float, level: float
-) -> Analysis:
-    """Certify `record` with failure chance `delta`, and diagnose it with false alarms `level`."""
-    monitor, preview = JointMonitor(), np.empty((0, record.columns))
-    previewed = preview_rows(record.columns)
-    for chunk in record.chunks():
-        monitor.add(chunk.values)
-        preview = np.vstack([preview, chunk.values[: previewed - len(preview)]])
-    raw, scale, offset = monitor.moments(), calibration.scale, calibration.offset
-    moments = Moments(raw.count, raw.mean - offset, raw.scatter_root).transformed(np.diag(scale))
-    model = ShotModel(1.0, np.diag(np.sqrt(calibration.noise)))
-    findings = monitor.findings(0.85 * level)
+def fit_heterodyne(
+    record: Record, calibration: Calibration, screen: Screen, delta: float
+) -> Fitted:
+    """Certify and diagnose `record`."""
+    setting = Setting.plain(record.columns // 2, "signal")
+    blocks = (chunk.values for chunk in record.chunks())
+    shots = screen.take(blocks, setting, calibration, source_of(record), certifying=True)
+    moments, levels = shots.moments, JOINT_RECORD.of(FIT_ALARMS["signal"])
+    taken = Request(setting, moments.count, "certify", delta).observed(moments, calibration)
+    findings = screen.findings(levels["shots"])
     try:
-        certificate = widened(certify(moments, model, delta), calibration.noise, errors)
+        certificate = certify_observations([taken], delta, delta)
     except ValueError as error:
-        raise ValueError(". ".join([str(error), *(x.message for x in findings[:1])])) from None
+        raise type(error)(". ".join([str(error), *(x.message for x in findings[:1])])) from None
 
-    whiten = np.linalg.inv(moments.factor)
-    slack = covariance_slack(moments.factor, calibration.errors(0.05 * level), whiten)
-    slack = moments.factor @ slack @ moments.factor.T
-    advice = (
-        "These shots certify nothing: they are too few for the state's squeezing and modes, the "
-        "detectors' noise, or the calibration's error."
-    )
-    return Analysis(
-        certificate=certificate,
-        shots=moments.count,
-        findings=uncertainty_findings(moments, model, 0.1 * level, slack=slack) + findings,
-        means=moments.mean,
-        cov=moments.cov - np.diag(calibration.noise),
-        warnings=[advice] if certificate.epsilon == 1 else [],
-        preview=(preview - offset) * scale,
-    )
+    warnings = (_UNCERTIFIED,) if certificate.epsilon == 1 else ()
+    conclusion = Conclusion(certificate.region, certificate.epsilon, warnings)
+    noise = taken.model.noise_factor
+    reports = Reports(moments=MeasuredMoments(moments.mean, moments.cov - noise @ noise.T))
+    findings = impossible_variances(taken, levels["uncertainty"]) + findings
+    preview = preview_of(shots.first, taken, conclusion)
+    return Fitted(conclusion, moments.count, Remarks(findings, (), reports), preview)

@@ -2,44 +2,50 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from sf_gtomo.distance.printing import rounded_up
+from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings
+from sf_gtomo.inference.diagnostics.repeats import Repeats
 from sf_gtomo.inference.homodyne.design import listed, missing_parts
 from sf_gtomo.inference.homodyne.estimate import most_likely_models
 from sf_gtomo.inference.homodyne.guarantee import certify_scan
 from sf_gtomo.inference.homodyne.marginal import PhaseCells, scan_table
 from sf_gtomo.inference.homodyne.scan import Scan
-from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
+from sf_gtomo.inference.risk import FIT_ALARMS, delta_split
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.records.record import Record
-from sf_gtomo.workflows.fit.analysis import Analysis
+from sf_gtomo.results.reports import MeasuredMoments, ProvedBound, Reports, ScanTable
+from sf_gtomo.workflows.calibration import source_of
+from sf_gtomo.workflows.fit.fitted import Fitted
+from sf_gtomo.workflows.outcome import Remarks
+from sf_gtomo.workflows.screening import Screen
 
 MAX_MODES = 16
 MAX_VALUES = 50_000_000
 _BARELY_SEEN = 1e-3
 
 
-def analyse_homodyne(
-    record: Record,
-    calibration: Calibration,
-    errors: CalibrationErrors,
-    delta: float,
-    level: float,
-    guarantee: str,
-) -> Analysis:
-    """Certify `record` with failure chance `delta`, and diagnose it with false alarms `level`."""
-    scan, noise = _load(record, calibration), calibration.noise
+def fit_homodyne(
+    record: Record, calibration: Calibration, screen: Screen, delta: float, guarantee: str
+) -> Fitted:
+    """Certify and diagnose `record`."""
+    scan, noise = _load(record, calibration, screen.repeats), calibration.noise
     pilot, model = most_likely_models(scan, noise)
-    chosen = certify_scan(scan, pilot, model, noise, errors, delta, guarantee)
-    certificate, warnings, details = chosen.certificate, [], {}
+    deltas = delta_split(calibration.measured).of(delta)
+    errors = calibration.errors(deltas["calibration"])
+    chosen = certify_scan(scan, pilot, model, noise, errors, deltas["signal"], guarantee)
+    certificate, warnings, proved = chosen.certificate, [], None
     if not model.converged:
         warnings.append(
             "The search for the most likely state did not converge, so the estimate may be poor. "
             "The finite-sample certificate holds for any estimate; no asymptotic one is given."
         )
     if chosen.guarantee == "asymptotic":
-        details["finite_sample"] = {"epsilon": chosen.proved.epsilon}
+        proved = ProvedBound(chosen.proved.epsilon)
         warnings.append(
             "epsilon and the intervals are asymptotic: their coverage is measured, not proved. "
             f"The finite-sample bound for these shots is {rounded_up(chosen.proved.epsilon)}; "
@@ -56,26 +62,27 @@ def analyse_homodyne(
     free = free_model(scan, model, noise)
     cells = [PhaseCells.of(scan, mode) for mode in range(record.columns)]
     tables = [scan_table(scan.groups, model, mode, x, noise[mode]) for mode, x in enumerate(cells)]
-    return Analysis(
-        certificate=certificate,
-        shots=scan.values.shape[1],
-        findings=scan_findings(scan, cells, model, free, calibration, level),
-        means=free.mean,
-        cov=free.factor @ free.factor.T - np.diag(np.tile(noise, 2)),
-        guarantee=chosen.guarantee,
-        warnings=warnings,
-        details={**details, "scan": tables},
+    level = FIT_ALARMS["signal"]
+    findings = screen.findings(level) + scan_findings(scan, cells, model, free, calibration, level)
+    cov = free.factor @ free.factor.T - np.diag(np.tile(noise, 2))
+    reports = Reports(
+        moments=MeasuredMoments(free.mean, cov),
+        finite_sample=proved,
+        scan=tuple(ScanTable(**table) for table in tables),
     )
+    epsilon = certificate.epsilon
+    conclusion = Conclusion(certificate.region, epsilon, tuple(warnings), chosen.guarantee)
+    return Fitted(conclusion, scan.values.shape[1], Remarks(findings, (), reports))
 
 
-def _load(record: Record, calibration: Calibration) -> Scan:
+def _load(record: Record, calibration: Calibration, repeats: Repeats) -> Scan:
     """Read the whole record into memory, in calibrated units."""
     if record.columns > MAX_MODES:
         raise ValueError(
             f"A homodyne record may have at most {MAX_MODES} modes, got {record.columns}. Each "
             "column is taken as a mode, and each row as a shot."
         )
-    columns, angles, size = [], [], 0
+    columns, angles, size, source = [], [], 0, source_of(record)
     for chunk in record.chunks():
         if chunk.phases is None:
             raise ValueError("Homodyne samples need phases, in radians; got None.")
@@ -85,6 +92,7 @@ def _load(record: Record, calibration: Calibration) -> Scan:
                 f"A homodyne record is held in memory, and may have at most {MAX_VALUES:,} "
                 "values. This one has more; fit a part of it."
             )
+        repeats.add(source, chunk.values, math.sqrt(calibration.vacuum_variance[0]))
         columns.append(chunk.values.T)
         angles.append(chunk.phases.T)
     shape = record.columns, size // record.columns

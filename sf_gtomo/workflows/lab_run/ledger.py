@@ -3,54 +3,72 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sf_gtomo.gaussian.checks import check_count, check_number
-from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.inference.finding import Finding, one_of_each
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.observation import Observation, Request
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
-from sf_gtomo.protocols.messages import Batch, Conclusion, Request
+from sf_gtomo.results.round import with_sittings
 from sf_gtomo.storage.atomic import write_atomically
-from sf_gtomo.storage.versioned import read_versioned
+from sf_gtomo.storage.format import Format, read_json
+from sf_gtomo.storage.schema import Stored
 
-FORMAT = "sf-gtomo-lab-run/1"
 LEDGER = "run.json"
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
-    """The shots that one record gave to one round. The n-th piece is kept in `shots_path(n)`."""
+    """The shots that one record gave to one round. The n-th piece is kept in `shots_path(n)`.
+
+    `findings` are the faults of these shots, or of their calibration, that were accepted.
+    """
 
     record: int
     round: int
     shots: int
-    vacuum_variance: tuple[float, ...]
-    description: str
+    calibration: Calibration
+    description: str = ""
+    findings: tuple[Finding, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
-class Ledger:
+class Withdrawn:
+    """The shots in `file` of the folder "withdrawn" were taken for `round`, with `setting`."""
+
+    file: str
+    round: int
+    setting: Setting
+
+
+@dataclass(frozen=True, eq=False)
+class Ledger(Stored):
     """The state of a run.
 
     Attributes:
-        batches: The finished rounds.
-        request: The open round, or None once the run has ended.
+        pending: The open round, and the others of its sitting. Empty once the run has ended.
+        rounds: The finished rounds.
         partial: The moments of the shots y that the open round has so far.
-        shown: Whether the user has been given the open round's setting.
+        shown: Whether the user has been given the pending settings.
+        shelved: The later rounds that had been shown before an undo. They follow again for as
+            long as the withdrawn shots are submitted again.
+        findings: What the finished rounds show together.
         halted: Why the protocol could not go on, if it ended without a conclusion.
     """
 
     goal: Goal
-    request: Request | None
-    batches: tuple[Batch, ...] = ()
+    pending: tuple[Request, ...]
+    rounds: tuple[Observation, ...] = ()
     partial: Moments | None = None
     shown: bool = True
     pieces: tuple[Piece, ...] = ()
+    shelved: tuple[Request, ...] = ()
+    withdrawn: tuple[Withdrawn, ...] = ()
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()
     conclusion: Conclusion | None = None
@@ -59,13 +77,58 @@ class Ledger:
     @property
     def round(self) -> int:
         """The number of the open round, counted from 1."""
-        return len(self.batches) + 1
+        return len(self.rounds) + 1
+
+    @property
+    def request(self) -> Request | None:
+        """The open round, or None once the run has ended."""
+        return self.pending[0] if self.pending else None
+
+    @property
+    def requests(self) -> tuple[Request, ...]:
+        """The finished rounds and the pending ones, as they were asked for."""
+        return (*(each.request for each in self.rounds), *self.pending)
 
     @property
     def shots_wanted(self) -> int:
         """The shots that the open round still lacks."""
         taken = self.partial.count if self.partial else 0
         return self.request.shots - taken if self.request else 0
+
+    @property
+    def all_findings(self) -> list[Finding]:
+        """The findings of the pieces and of the rounds."""
+        return one_of_each([*(x for piece in self.pieces for x in piece.findings), *self.findings])
+
+
+def _from_version_1(data: dict[str, Any]) -> dict[str, Any]:
+    """Version 1 had one setting a sitting, stated units, and the first revision of the rules."""
+    goal, opened, ended = data["goal"], data["open_round"], data["conclusion"]
+    pieces = [
+        {**x, "calibration": {"lab": goal["lab"], "stated_variance": x["vacuum_variance"]}}
+        for x in data["pieces"]
+    ]
+    # It did not record which record an accepted fault came from.
+    for piece in pieces[:1]:
+        piece["findings"] = [x for x in data["findings"] if x["name"] == "uncertainty"]
+    calibrations = {piece["round"]: piece["calibration"] for piece in pieces}
+    rounds = with_sittings(data["rounds"])
+    if not calibrations.keys() >= {each["sitting"] for each in rounds}:
+        raise ValueError(_MISCOUNTED)
+    return {
+        **data,
+        "goal": {**goal, "revision": 1},
+        "rounds": [{**each, "calibration": calibrations[each["sitting"]]} for each in rounds],
+        "pending": [{**opened, "sitting": len(rounds) + 1}] if opened else [],
+        "partial": opened and opened["moments"],
+        "shown": opened["shown"] if opened else True,
+        "pieces": pieces,
+        "conclusion": ended and {**ended, "region": {**ended["region"], "state": ended["state"]}},
+    }
+
+
+FORMAT = Format("sf-gtomo-lab-run", (_from_version_1,))
+_MISCOUNTED = "the shots of its rounds and of its records do not add up"
 
 
 def shots_path(folder: Path, index: int) -> Path:
@@ -75,32 +138,7 @@ def shots_path(folder: Path, index: int) -> Path:
 
 def write_ledger(folder: Path, ledger: Ledger) -> None:
     """Commit `ledger`. Until this returns, the folder holds the previous one."""
-    conclusion = ledger.conclusion
-    data = {
-        "format": FORMAT,
-        "goal": ledger.goal.to_dict(),
-        "rounds": [
-            {**batch.request.to_dict(), "moments": batch.moments.to_dict()}
-            for batch in ledger.batches
-        ],
-        "open_round": ledger.request
-        and {
-            **ledger.request.to_dict(),
-            "moments": ledger.partial and ledger.partial.to_dict(),
-            "shown": ledger.shown,
-        },
-        "pieces": [asdict(piece) for piece in ledger.pieces],
-        "warnings": ledger.warnings,
-        "findings": [asdict(finding) for finding in ledger.findings],
-        "conclusion": conclusion
-        and {
-            "epsilon": conclusion.epsilon,
-            "state": conclusion.region.state.to_dict(),
-            "region": conclusion.region.to_dict(),
-            "warnings": conclusion.warnings,
-        },
-        "halted": ledger.halted,
-    }
+    data = {"format": FORMAT.tag, **ledger.to_dict()}
     write_atomically(folder / LEDGER, json.dumps(data, allow_nan=False) + "\n")
 
 
@@ -109,48 +147,15 @@ def read_ledger(folder: Path) -> Ledger:
     path = folder / LEDGER
     if not path.is_file():
         raise ValueError(f"{folder} holds no run: it has no {LEDGER}. Begin one with `lab start`.")
-    return read_versioned(path, FORMAT, lambda data: _checked(_from_version_1(data)))
-
-
-def _from_version_1(data: Mapping[str, Any]) -> Ledger:
-    opened, ended = data["open_round"], data["conclusion"]
-    return Ledger(
-        goal=Goal.from_dict(data["goal"]),
-        request=opened and Request.from_dict(opened),
-        batches=tuple(
-            Batch(Request.from_dict(each), Moments.from_dict(each["moments"]))
-            for each in data["rounds"]
-        ),
-        partial=opened and opened["moments"] and Moments.from_dict(opened["moments"]),
-        shown=opened["shown"] if opened else True,
-        pieces=tuple(
-            Piece(
-                check_count("record", each["record"]),
-                check_count("round", each["round"]),
-                check_count("shots", each["shots"]),
-                tuple(each["vacuum_variance"]),
-                each["description"],
-            )
-            for each in data["pieces"]
-        ),
-        warnings=tuple(data["warnings"]),
-        findings=tuple(Finding(**finding) for finding in data["findings"]),
-        conclusion=ended
-        and Conclusion(
-            Region.from_dict(ended["region"], GaussianState.from_dict(ended["state"])),
-            check_number("epsilon", ended["epsilon"], minimum=0, maximum=1),
-            tuple(ended["warnings"]),
-        ),
-        halted=data["halted"],
-    )
+    return FORMAT.parse(read_json(path), lambda data: _checked(Ledger.from_dict(data)), path)
 
 
 def _checked(ledger: Ledger) -> Ledger:
     if sum(end is not None for end in (ledger.request, ledger.conclusion, ledger.halted)) != 1:
-        raise ValueError("it must have exactly one of open_round, conclusion and halted")
-    counted = sum(batch.moments.count for batch in ledger.batches)
+        raise ValueError("it must have exactly one of an open round, a conclusion and a halt")
+    counted = sum(each.shots for each in ledger.rounds)
     counted += ledger.partial.count if ledger.partial else 0
     unfilled = ledger.request is None or ledger.shots_wanted > 0
     if counted != sum(piece.shots for piece in ledger.pieces) or not unfilled:
-        raise ValueError("the shots of its rounds and of its records do not add up")
+        raise ValueError(_MISCOUNTED)
     return ledger

@@ -9,27 +9,30 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from filelock import FileLock, Timeout
 from numpy.typing import ArrayLike
 
 from sf_gtomo.gaussian.checks import check_count
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.protocols.steps import make_goal, next_step
+from sf_gtomo.protocols.protocol import protocol_for, protocol_from_arguments
 from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import PathLike, names_files
+from sf_gtomo.results.fields import preview_rows
 from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
-from sf_gtomo.workflows.fit.calibration import vacuum_levels
-from sf_gtomo.workflows.lab_run.intake import Receipt, samples_of, take_in
+from sf_gtomo.storage.lock import locked
+from sf_gtomo.workflows.calibration import Calibrated, Readings, calibrate, check_units_given
+from sf_gtomo.workflows.lab_run.corrections import recalibrated, without_last_record
+from sf_gtomo.workflows.lab_run.intake import Receipt, take_in
 from sf_gtomo.workflows.lab_run.ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
+from sf_gtomo.workflows.lab_run.rounds import readings_of
 from sf_gtomo.workflows.lab_run.sheet import Sheet, write_sheet
 from sf_gtomo.workflows.lab_run.status import Status, next_action, status_of
-from sf_gtomo.workflows.lab_run.undo import without_last_record
-from sf_gtomo.workflows.outcome import result_of_run
+from sf_gtomo.workflows.outcome import Remarks, result_of_run
 
 _LOCK = ".lock"
 _DRAFTS = ".*.tmp"
@@ -71,7 +74,7 @@ class LabRun:
         """Begin a run on `modes` modes in a new or empty folder; the rest is as in `tomography`."""
         if check_count("modes", modes) > MAX_MODES:
             raise ValueError(f"modes must be at most {MAX_MODES}, got {modes}")
-        goal = make_goal(
+        chosen = protocol_from_arguments(
             modes=modes,
             protocol=protocol,
             rule=rule,
@@ -83,13 +86,13 @@ class LabRun:
             scheme=scheme,
             max_copies=max_copies,
         )
-        first: Any = next_step(goal, [])
+        first: Any = chosen.next_step([])
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
         _check_unused(path)
         with _locked(path):
             _check_unused(path)
-            write_ledger(path, Ledger(goal, first))
+            write_ledger(path, Ledger(chosen.goal, first))
         return cls(path)
 
     def next(self) -> Sheet | None:
@@ -109,7 +112,9 @@ class LabRun:
         self,
         record: ArrayLike | PathLike | Sequence[PathLike],
         *,
-        vacuum_variance: float | Sequence[float],
+        vacuum_variance: ArrayLike | None = None,
+        vacuum: Readings | None = None,
+        dark: Readings | None = None,
         round: int | None = None,
         options: ReadOptions | None = None,
         ignore_diagnostics: bool = False,
@@ -121,7 +126,9 @@ class LabRun:
                 detectors in order of mode, or complex (shots, n). It may have fewer or more
                 shots than were asked for.
             vacuum_variance: The shot-noise variance of one detector's column, without electronic
-                noise; or one for each of the 2n detectors. It is taken as exact.
+                noise; or one for each of the 2n detectors. Either this or `vacuum` is required.
+            vacuum, dark: Records with the signal and ancillas blocked, and with the local
+                oscillators blocked too. Offsets are removed, and their error enters epsilon.
             round: Refuse the record unless this round is the open one.
             options: What the files leave open.
             ignore_diagnostics: Accept shots that break the uncertainty principle.
@@ -132,21 +139,40 @@ class LabRun:
                 raise ValueError(f"No more shots are wanted. {next_action(ledger)}")
             if round is not None and round != ledger.round:
                 raise ValueError(f"round must be the open one, {ledger.round}, got {round!r}.")
-            width = 2 * ledger.goal.modes
-            vacuum = vacuum_levels(np.ravel(vacuum_variance), width)
-            shots = _as_record(record, options, width)
+            check_units_given(vacuum_variance, vacuum)
+            shots = _as_record(record, options, ledger.request.setting.detectors, (vacuum, dark))
+            units = _calibrated(ledger, vacuum_variance, vacuum, dark, options, shots)
             try:
-                ledger, receipt = take_in(self.folder, ledger, shots, vacuum, ignore_diagnostics)
+                ledger, receipt = take_in(self.folder, ledger, shots, units, ignore_diagnostics)
                 write_ledger(self.folder, ledger)
             finally:
                 self._remove_unaccepted_shots()
         return receipt
 
-    def undo(self) -> None:
-        """Withdraw the last record, for instance to submit it with the right vacuum variance.
+    def recalibrate(
+        self,
+        *,
+        vacuum_variance: ArrayLike | None = None,
+        vacuum: Readings | None = None,
+        dark: Readings | None = None,
+        options: ReadOptions | None = None,
+        ignore_diagnostics: bool = False,
+    ) -> None:
+        """Read every accepted record in other units, given as for `submit`. No shot is lost.
 
-        Its shots are kept in the folder `withdrawn`. If they were certifying shots, the result
-        carries a warning: discarding shots for their outcome would void the certificate.
+        Each keeps the setting that it was taken with. A finished run may then want more shots, and
+        a halted one may go on.
+        """
+        with _locked(self.folder):
+            ledger = read_ledger(self.folder)
+            units = _calibrated(ledger, vacuum_variance, vacuum, dark, options)
+            write_ledger(self.folder, recalibrated(self.folder, ledger, units, ignore_diagnostics))
+
+    def undo(self) -> None:
+        """Withdraw the last record. Its shots and their setting are kept in `withdrawn`.
+
+        If they were certifying shots, the result carries a warning: discarding shots for their
+        outcome would void the certificate.
         """
         with _locked(self.folder):
             write_ledger(self.folder, without_last_record(self.folder, read_ledger(self.folder)))
@@ -164,21 +190,23 @@ class LabRun:
         return result_of_run(
             ledger.goal,
             ledger.conclusion,
-            [Round(batch.request) for batch in ledger.batches],
-            findings=ledger.findings,
+            ledger.rounds,
+            [Round(**each.asked()) for each in ledger.rounds],
+            Remarks(ledger.all_findings, ledger.warnings),
             ignore_diagnostics=ignore_diagnostics,
-            notices=ledger.warnings,
-            last_samples=self._last_samples(ledger),
+            last_readings=self._last_readings(ledger),
         )
 
     def __repr__(self) -> str:
         return f"LabRun({str(self.folder)!r})"
 
-    def _last_samples(self, ledger: Ledger) -> Array | None:
+    def _last_readings(self, ledger: Ledger) -> Array | None:
         last = len(ledger.pieces) - 1
         if not shots_path(self.folder, last).exists():
             return None  # A finished run may be archived without its shots.
-        return next(samples_of(self.folder, ledger, last))
+        piece = ledger.pieces[last]
+        block = next(readings_of(self.folder, last, piece))
+        return piece.calibration.in_vacuum_units(block[: preview_rows(block.shape[1])])
 
     def _remove_unaccepted_shots(self) -> None:
         # By the ledger on disk, since an interrupt may have come just after the commit.
@@ -191,21 +219,38 @@ class LabRun:
 @contextmanager
 def _locked(folder: Path) -> Iterator[None]:
     """Hold the operating system's lock, which ends with the process however that ends."""
-    lock = FileLock(folder / _LOCK)
-    try:
-        lock.acquire(timeout=0)
-    except Timeout:
-        raise ValueError(
-            f"Another process is writing to {folder}. Nothing was changed; check `lab status` "
-            "once it has ended."
-        ) from None
-    try:
+    refusal = (
+        f"Another process is writing to {folder}. Nothing was changed; check `lab status` once it "
+        "has ended."
+    )
+    with locked(folder / _LOCK, refusal):
         for name in (LEDGER, "round-*"):
             for draft in folder.glob(f".{name}{_DRAFTS}"):
                 draft.unlink()
         yield
-    finally:
-        lock.release()
+
+
+def _calibrated(
+    ledger: Ledger,
+    vacuum_variance: ArrayLike | None,
+    vacuum: Readings | None,
+    dark: Readings | None,
+    options: ReadOptions | None,
+    signal: Record | None = None,
+) -> Calibrated:
+    protocol = protocol_for(ledger.goal)
+    units = calibrate(
+        ledger.goal.lab,
+        protocol.first_setting.detectors,
+        vacuum_variance=None if vacuum_variance is None else np.ravel(vacuum_variance),
+        vacuum=vacuum,
+        dark=dark,
+        level=RUN_ALARMS["blanks"],
+        signal=signal,
+        options=replace(checked_options(options), expected_ordering="xxpp"),
+    )
+    protocol.check_calibration(units.calibration)
+    return units
 
 
 def _check_unused(folder: Path) -> None:
@@ -215,11 +260,13 @@ def _check_unused(folder: Path) -> None:
         raise ValueError(f"folder must be new or empty, but {folder} already holds {holds}.")
 
 
-def _as_record(given: Any, options: ReadOptions | None, width: int) -> Record:
+def _as_record(
+    given: Any, options: ReadOptions | None, width: int, blanks: tuple[object, ...]
+) -> Record:
     if names_files(given):
         # The round's table tells the user this order.
         options = replace(checked_options(options), expected_ordering="xxpp")
-        record = read_record(given, measurement="heterodyne", options=options)
+        record = read_record(given, measurement="heterodyne", options=options, exclude=blanks)
     else:
         record = record_from_arrays(given, measurement="heterodyne")
     if record.columns != width:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 from sf_gtomo.circuits.circuit import Circuit, Gate
 from sf_gtomo.circuits.compiler import compile_round
 from sf_gtomo.gaussian.symplectic import r_to_db
-from sf_gtomo.protocols.messages import Request
+from sf_gtomo.measurement.observation import Request
 from sf_gtomo.storage.atomic import write_atomically
 
 if TYPE_CHECKING:

@@ -33,12 +33,10 @@ class Status:
     warnings: tuple[str, ...]
 
     def __repr__(self) -> str:
+        records = "record" if self.records == 1 else "records"
         rows = [
             ("rounds done", str(self.rounds_done)),
-            (
-                "accepted",
-                f"{self.shots:,} shots from {self.records} record{'s' * (self.records != 1)}",
-            ),
+            ("accepted", f"{self.shots:,} shots from {self.records} {records}"),
             ("next", self.next_action),
             *(("warning", warning) for warning in self.warnings),
         ]
@@ -52,14 +50,14 @@ def status_of(ledger: Ledger) -> Status:
         state="open" if request else "finished" if ledger.conclusion else "halted",
         modes=ledger.goal.modes,
         protocol=ledger.goal.protocol,
-        rounds_done=len(ledger.batches),
+        rounds_done=len(ledger.rounds),
         records=ledger.pieces[-1].record if ledger.pieces else 0,
         shots=sum(piece.shots for piece in ledger.pieces),
         round=ledger.round if request else None,
         stage=request.stage if request else None,
         shots_wanted=ledger.shots_wanted,
         next_action=next_action(ledger),
-        warnings=(*ledger.warnings, *(finding.message for finding in ledger.findings)),
+        warnings=(*ledger.warnings, *(finding.message for finding in ledger.all_findings)),
     )
 
 

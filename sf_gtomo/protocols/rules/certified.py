@@ -1,0 +1,156 @@
+"""The self-stopping rule: steer with short rounds, then look until the certificate is met.
+
+Steering rounds choose the setting and the size of the first look. The certificate holds for any
+such choice, so they spend none of delta, and their shots are not used again.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sf_gtomo.errors import OutOfReachError
+from sf_gtomo.inference.certificate import Certificate, rounding_allowance
+from sf_gtomo.inference.conclusion import Conclusion
+from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
+from sf_gtomo.inference.joint.estimate import Estimate, estimate
+from sf_gtomo.inference.risk import LOOKS, delta_split
+from sf_gtomo.measurement.observation import Observation, Request
+from sf_gtomo.measurement.setting import Setting
+from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.protocols.protocol import Protocol
+from sf_gtomo.protocols.rules.floor import below_floor, floor_advice
+from sf_gtomo.protocols.rules.forecast import shots_needed
+
+_STEERING_SHOTS_PER_MODE = 200
+_MOST_STEERING_ROUNDS = 24
+_SETTLED = 0.25
+"""The frame has settled when the next ancillas would change the shots' variance by less."""
+_PILOT_SHARE = 0.08
+"""A pilot of this share of the run fixes the frame and the forecast well enough."""
+
+# Look sizes lie on a grid, so that runs share their simulated thresholds. Open paused runs
+# continue with these sizes and with the shares in LOOKS, so a change needs a new `goal.revision`.
+_GRID = 2 ** (1 / 8)
+_LOOK_STEPS = (0, 2, 5, 9, 15)
+
+
+def next_step(protocol: Protocol, history: Sequence[Observation]) -> Request | Conclusion:
+    """Return the next round, or the conclusion."""
+    steering = [each for each in history if each.stage != "certify"]
+    looks = history[len(steering) :]
+    left = protocol.budget - sum(each.shots for each in steering)
+    return _look(protocol.goal, looks, left) if looks else _steer(protocol, steering, left)
+
+
+def fewest_shots(modes: int, epsilon: float) -> float:
+    """Return a low estimate of the shots that any state needs, from the typical size of g."""
+    return (modes**1.5 / (2 * epsilon)) ** 2
+
+
+def _look_size(first: int, index: int) -> int:
+    """Return the shots in all at look number `index`, given those of the first look."""
+    last = len(_LOOK_STEPS) - 1
+    steps = _LOOK_STEPS[min(index, last)] + 8 * max(index - last, 0)
+    return round(first * _GRID**steps)
+
+
+def _steer(protocol: Protocol, rounds: Sequence[Observation], left: int) -> Request:
+    goal, budget = protocol.goal, protocol.budget
+    short = min(_STEERING_SHOTS_PER_MODE * goal.modes, budget // 12)
+
+    def affordable(shots: int) -> bool:
+        return len(rounds) < _MOST_STEERING_ROUNDS and left - shots >= budget / 2
+
+    if not rounds:
+        if short >= 8 * goal.modes and (protocol.adapts or goal.shots is None):
+            return Request(
+                protocol.first_setting, short, "unsqueeze" if protocol.adapts else "pilot"
+            )
+        return Request(protocol.first_setting, left, "certify", goal.delta)
+
+    last = rounds[-1]
+    setting, fit = last.setting, _steering_estimate(goal, last)
+    if protocol.adapts:
+        setting = protocol.steered(fit.state)
+        if _change(last, setting) > _SETTLED and affordable(last.shots):
+            return Request(setting, last.shots, "unsqueeze")
+        fit = fit.seen_through(setting.model(last.calibration.table))
+
+    first_delta = goal.delta * LOOKS.share(0)
+    needed = float(left)
+    if goal.epsilon is not None:
+        # A plan follows one mode where all are alike; in a run this is 1.
+        repeats = goal.modes // fit.state.num_modes
+        floor = systematic_floor(fit.state, replace(last, setting=setting), goal.delta)
+        if below_floor(goal.epsilon, floor):
+            raise OutOfReachError(floor_advice(goal.epsilon, floor))
+        target = goal.epsilon - max(floor, _check_rounding(fit, goal.epsilon, repeats))
+        signal = delta_split(last.calibration.measured).of(first_delta)["signal"]
+        needed = min(shots_needed(fit, last.shots, target, signal, repeats), left)
+    pilot = round(_PILOT_SHARE * needed)
+    if pilot >= 2 * last.shots and affordable(pilot):
+        return Request(setting, pilot, "pilot")
+    first = max(round(_GRID ** math.ceil(math.log(needed, _GRID))), 10 * goal.modes)
+    if first >= left or goal.epsilon is None:
+        return Request(setting, left, "certify", goal.delta)
+    return Request(setting, first, "certify", first_delta)
+
+
+def _steering_estimate(goal: Goal, last: Observation) -> Estimate:
+    # Unresolved variances are set to the noise level, so the frame never chases a fluctuation.
+    floor = min(0.7 * math.sqrt(2 * goal.modes / last.shots), 0.4)
+    return estimate(last.moments, last.model, floor=floor)
+
+
+def _change(last: Observation, setting: Setting) -> float:
+    """Return the largest relative change that `setting` would make to the variance of `last`."""
+    old, new = (
+        np.linalg.solve(last.moments.factor, model.noise_factor)
+        for model in (last.model, setting.model(last.calibration.table))
+    )
+    return float(np.abs(np.linalg.eigvalsh(new @ new.T - old @ old.T)).max())
+
+
+def _check_rounding(fit: Estimate, epsilon: float, repeats: int) -> float:
+    # The allowance is the modes times a resolution that grows as their square root.
+    rounding = rounding_allowance(fit.state) * repeats**1.5
+    if rounding > epsilon / 2:
+        raise OutOfReachError(
+            f"at {fit.state.squeezing_db:.0f} dB of squeezing and "
+            f"{fit.state.mean_photons * repeats:.3g} photons, float64 rounding alone can move the "
+            f"state by {rounding:.2g} in trace distance, so epsilon = {epsilon:g} cannot be "
+            "certified"
+        )
+    return rounding
+
+
+def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conclusion:
+    def at_look(count: int) -> Certificate:
+        return certify_observations(looks[:count], goal.delta, looks[count - 1].delta)
+
+    first, latest = looks[0], at_look(len(looks))
+    if goal.epsilon is None or latest.epsilon <= goal.epsilon:
+        return Conclusion(latest.region, latest.epsilon)
+
+    taken, index = sum(look.shots for look in looks), len(looks)
+    floor = systematic_floor(latest.state, first, goal.delta)
+    if below_floor(goal.epsilon, floor):
+        warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
+    elif taken < left:
+        size, share = _look_size(first.shots, index), LOOKS.share(index)
+        if size >= left:
+            size, share = left, LOOKS.rest(index)
+        return Request(first.setting, size - taken, "certify", goal.delta * share)
+    else:
+        warning = (
+            f"The ceiling of {goal.max_copies:,} copies ended the run before it reached epsilon = "
+            f"{goal.epsilon:g}. The larger epsilon reported is valid. `plan` shows what the target "
+            f"costs with each protocol.{goal.ceiling_advice}"
+        )
+    # Every look holds on the same event, so the best of them may be reported.
+    best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
+    return Conclusion(best.region, best.epsilon, (warning,))

@@ -1,0 +1,60 @@
+"""What a result holds. `Result` adds printing and files, whose code reads these fields."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.intervals import Intervals
+from sf_gtomo.inference.region import Region
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.results.reports import Reports
+from sf_gtomo.results.round import Round
+
+_PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
+
+
+def preview_rows(columns: int) -> int:
+    """Return how many shots of so many `columns` a result keeps for its plots."""
+    return min(_PREVIEW_SHOTS, _PREVIEW_VALUES // columns)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ResultFields:
+    """The fields of a `Result`, which describes them. They are also the schema of its file."""
+
+    state: GaussianState
+    epsilon: float | None
+    delta: float
+    copies: int
+    protocol: str
+    rule: str = "certified"
+    guarantee: str = "finite-sample"
+    warnings: tuple[str, ...] = ()
+    rounds: tuple[Round, ...] = ()
+    region: Region | None = None
+    findings: tuple[Finding, ...] = ()
+    overridden: bool = False
+    lab: Lab = field(default_factory=Lab)
+    details: Mapping[str, Any] = field(default_factory=dict)
+    preview: Array | None = None
+
+    @cached_property
+    def reports(self) -> Reports:
+        """How the shots were read, calibrated and fitted. `details` is the same as JSON values."""
+        return Reports.from_dict(self.details)
+
+    @cached_property
+    def intervals(self) -> Intervals:
+        """Squeezing, purity, entanglement and more, with intervals that hold with `epsilon`."""
+        if self.epsilon is None or self.region is None:
+            raise ValueError(
+                "the certificate was withheld, so there are no intervals; see `warnings` for the "
+                "cause and `state` for the moments"
+            )
+        return Intervals(self.region, self.epsilon)

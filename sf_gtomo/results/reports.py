@@ -1,0 +1,100 @@
+"""How the shots were read, calibrated and fitted."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.storage.schema import Stored
+
+_LISTED_DETECTORS = 4
+
+
+@dataclass(frozen=True, eq=False)
+class Detectors:
+    """Each detector's calibration. The noise has the shot noise as 1; the rest is in raw units."""
+
+    vacuum_variance: Array
+    electronic_noise: Array
+    offset: Array
+
+
+@dataclass(frozen=True, eq=False)
+class MeasuredMoments:
+    """The moments before the detectors, whether or not they are physical."""
+
+    means: Array
+    cov: Array
+
+
+@dataclass(frozen=True)
+class ProvedBound:
+    """The finite-sample `epsilon` of a result that reports an asymptotic one."""
+
+    epsilon: float
+
+
+@dataclass(frozen=True, eq=False)
+class ScanTable:
+    """One mode of a homodyne record, with an entry for each phase, less the detector's noise."""
+
+    phase: Array
+    variance: Array
+    variance_error: Array
+    mean: Array
+    shots: tuple[int, ...]
+    fitted_variance: Array
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reports(Stored):
+    """A result's reports. Those that do not apply are None, and those in words are printed.
+
+    Attributes:
+        record, vacuum_record, dark_record: How each was understood.
+        calibration: `detectors` in words.
+        measured_variances: The variances that broke the uncertainty principle.
+        scan: A table for each mode.
+    """
+
+    record: str | None = None
+    vacuum_record: str | None = None
+    dark_record: str | None = None
+    calibration: str | None = None
+    detectors: Detectors | None = None
+    measured_variances: str | None = None
+    moments: MeasuredMoments | None = None
+    finite_sample: ProvedBound | None = None
+    scan: tuple[ScanTable, ...] | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the reports that apply as JSON values, which is a result's `details`."""
+        return {name: value for name, value in super().to_dict().items() if value is not None}
+
+    def __or__(self, other: Reports) -> Reports:
+        given = {name: value for name, value in vars(other).items() if value is not None}
+        return Reports(**{**vars(self), **given})
+
+    @classmethod
+    def of_calibration(cls, calibration: Calibration) -> Reports:
+        """Return the reports on `calibration`."""
+        variance, noise = calibration.vacuum_variance, calibration.electronic_noise
+        source = "stated" if calibration.vacuum is None else "measured"
+        parts = [f"vacuum variance {_listed(variance)} ({source})"]
+        if noise.any():
+            parts.append(f"electronic noise {_listed(noise)} of that")
+        if calibration.offset.any():
+            parts.append(f"offset {_listed(calibration.offset)} subtracted")
+        parts.append(f"efficiency {_listed(np.atleast_1d(calibration.lab.efficiency))}")
+        detectors = Detectors(variance, noise, calibration.offset)
+        return cls(calibration="; ".join(parts), detectors=detectors)
+
+
+def _listed(values: Array) -> str:
+    if len(values) > _LISTED_DETECTORS and np.ptp(values):
+        return f"{values.min():.4g} to {values.max():.4g}"
+    return ", ".join(f"{value:.4g}" for value in (values if np.ptp(values) else values[:1]))

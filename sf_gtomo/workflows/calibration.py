@@ -1,0 +1,173 @@
+"""From the user's calibration arguments and records to a `Calibration`."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import betainc
+
+from sf_gtomo.gaussian.checks import check_array
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.diagnostics.joint import JointMonitor
+from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.risk import BLANK_TESTS, BLANKS
+from sf_gtomo.measurement.calibration import Blank, Calibration
+from sf_gtomo.measurement.lab import Lab, check_per_detector
+from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.records.options import ReadOptions, checked_options
+from sf_gtomo.records.read import read_record
+from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.sf_results import is_sf_result, samples_of
+from sf_gtomo.records.sources import names_files
+from sf_gtomo.results.reports import Reports
+from sf_gtomo.workflows.outcome import Remarks
+
+Readings: TypeAlias = ArrayLike | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Record
+
+_MIN_BLANK_SHOTS = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Calibrated:
+    """A `calibration`, what the user should know of it, and `repeats` that has seen its records."""
+
+    calibration: Calibration
+    remarks: Remarks
+    repeats: Repeats
+
+
+def check_units_given(vacuum_variance: object, vacuum: object) -> None:
+    """Refuse to guess the units, or to choose between two statements of them."""
+    if vacuum_variance is None and vacuum is None:
+        raise ValueError(
+            "The units are never guessed: give the vacuum level. Either state the shot-noise "
+            "variance of one real column with `vacuum_variance` (1, 0.5 and 0.25 are common), or "
+            "give a record with the signal blocked with `vacuum`."
+        )
+    if vacuum_variance is not None and vacuum is not None:
+        raise ValueError("Give either `vacuum_variance` or a `vacuum` record, got both.")
+
+
+def calibrate(
+    lab: Lab,
+    detectors: int,
+    *,
+    vacuum_variance: ArrayLike | None,
+    vacuum: Readings | None,
+    dark: Readings | None,
+    level: float,
+    signal: Record | None = None,
+    options: ReadOptions | None = None,
+) -> Calibrated:
+    """Calibrate so many `detectors`, in the units of `signal` if that states any.
+
+    Clean vacuum and dark records give a finding with chance `level`.
+    """
+    check_units_given(vacuum_variance, vacuum)
+    if dark is not None and np.any(lab.electronic_noise):
+        raise ValueError("Give either `electronic_noise` or a `dark` record, got both.")
+    variance = None
+    if vacuum_variance is not None:
+        variance = _vacuum_levels(vacuum_variance, detectors)
+        if signal is not None:
+            signal.check_vacuum_variance(variance)
+    blanks, remarks, repeats = {}, Remarks(), Repeats()
+    opened: dict[str, Record] = {}
+    for name, source in (("vacuum", vacuum), ("dark", dark)):
+        if source is None:
+            continue
+        try:
+            record = _open_blank(source, checked_options(options))
+            record = record.in_units_of(
+                signal or opened.get("vacuum", record), opened.get("vacuum")
+            )
+            opened[name] = record
+            moments, failed = _read_blank(record, name, detectors, repeats, BLANKS.of(level)[name])
+        except ValueError as error:
+            raise ValueError(f"In the {name} record: {error}") from None
+        blanks[name] = Blank.of(moments, detectors)
+        warnings = [f"In the {name} record: {warning}" for warning in record.warnings]
+        if len(moments.mean) < detectors:
+            warnings.append(f"The {name} record has one column, which is taken for all detectors.")
+        remarks += Remarks(
+            [Finding("calibration", f"In the {name} record: {x.message}") for x in failed],
+            warnings,
+            Reports.from_dict({f"{name}_record": record.description}),
+        )
+    return Calibrated(Calibration(lab=lab, stated_variance=variance, **blanks), remarks, repeats)
+
+
+def source_of(record: Record, role: str = "") -> Source:
+    """Return `record` as a source of shots, for the search for repeats."""
+    return Source(lambda row: record.place(row) + (role and f" (the {role} record)"))
+
+
+def _vacuum_levels(vacuum_variance: ArrayLike, detectors: int) -> Array:
+    levels = check_array("vacuum_variance", vacuum_variance)
+    check_per_detector("vacuum_variance", levels, detectors)
+    if not levels.min() > 0:
+        raise ValueError(
+            f"vacuum_variance must be positive, got {levels.min():g}. (A comma separates the "
+            "columns' values; the decimal mark is a point.)"
+        )
+    return np.resize(levels, detectors)
+
+
+def _open_blank(source: Any, options: ReadOptions) -> Record:
+    """Open a calibration record, laid out like the signal's if it can be."""
+    if isinstance(source, Record):
+        return source
+    if is_sf_result(source):
+        source = samples_of(source)[0]
+    if not names_files(source):
+        return record_from_arrays(source, measurement="calibration")
+    options = replace(options, phases=())
+    try:
+        return read_record(source, measurement="calibration", options=options)
+    except ValueError:
+        plain = replace(options, columns=(), phase_columns=(), keys=())
+        if plain == options:
+            raise
+    return read_record(source, measurement="calibration", options=plain)
+
+
+def _read_blank(
+    record: Record, role: str, detectors: int, repeats: Repeats, level: float
+) -> tuple[Moments, list[Finding]]:
+    if record.columns not in (1, detectors):
+        raise ValueError(
+            f"expected one column for each of the signal's {detectors} detectors, got "
+            f"{record.columns}. Choose them as FILE:A,B."
+        )
+    monitor, source, levels = JointMonitor(), source_of(record, role), BLANK_TESTS.of(level)
+    for chunk in record.chunks():
+        monitor.add(chunk.values)
+        repeats.add(source, chunk.values)
+    moments = monitor.moments()
+    if moments.count < _MIN_BLANK_SHOTS:
+        raise ValueError(f"expected at least {_MIN_BLANK_SHOTS} shots, got {moments.count}.")
+    if not np.diagonal(moments.cov).all():
+        raise ValueError("a column is constant, so it holds no noise to measure.")
+    found = monitor.findings(levels["shots"])
+    return moments, found + _crosstalk_findings(moments, levels["crosstalk"])
+
+
+def _crosstalk_findings(moments: Moments, level: float) -> list[Finding]:
+    """Test that the detectors' noises are independent of each other, as the model takes them."""
+    deviations = np.linalg.norm(moments.factor, axis=1)
+    correlations = np.triu(moments.cov / np.outer(deviations, deviations), 1)
+    first, second = divmod(int(np.abs(correlations).argmax()), len(deviations))
+    strongest, pairs = correlations[first, second], len(deviations) * (len(deviations) - 1) / 2
+    if not pairs or pairs * betainc(moments.count / 2 - 1, 0.5, max(1 - strongest**2, 0)) >= level:
+        return []
+    message = (
+        f"The noise of columns {first + 1} and {second + 1} has correlation {strongest:+.3g}, but "
+        "the detectors are taken to be independent."
+    )
+    return [Finding("crosstalk", message)]
