@@ -3,11 +3,12 @@
 import argparse
 from fractions import Fraction
 
+from sf_gtomo.cli.trace_options import SWEEP, frequency, row_range, time_range
 from sf_gtomo.records.options import ORDERINGS, PHASE_UNITS, ReadOptions
 
 
-def add_record_arguments(parser: argparse.ArgumentParser) -> None:
-    """Add the flags that `read_options_from` reads."""
+def add_record_arguments(parser: argparse.ArgumentParser, *, traces: bool = False) -> None:
+    """Add the flags that `read_options_from` reads, for a command that may take `traces`."""
     group = parser.add_argument_group(
         "reading files", "Needed only where a file is ambiguous; the message then names the flag."
     )
@@ -27,10 +28,11 @@ def add_record_arguments(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--phases",
-        type=number_list,
+        type=_phases if traces else number_list,
         default=(),
         metavar="A,B",
-        help="fixed phases for files that hold none, one for each column of each file",
+        help="fixed phases for files that hold none, one for each column of each file"
+        + (f"; or '{SWEEP}', to recover them from the record" if traces else ""),
     )
     group.add_argument("--phase-unit", choices=tuple(PHASE_UNITS), help="the unit of the phases")
     group.add_argument(
@@ -57,6 +59,18 @@ def add_record_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--skip-rows", type=int, default=0, metavar="N", help="lines to pass over at the top"
     )
+    group.add_argument(
+        "--rows", type=row_range, metavar="FIRST:STOP", help="use these alone, counted from 0"
+    )
+    group.add_argument(
+        "--time", type=time_range, metavar="START:STOP", help="use this stretch, as in 2ms:10ms"
+    )
+    group.add_argument("--rate", type=frequency, metavar="HZ", help="if the file has no time axis")
+    parser.set_defaults(segments=None)
+    if traces:
+        group.add_argument(
+            "--segments", type=int, metavar="N", help="the separately triggered parts of a trace"
+        )
 
 
 def read_options_from(args: argparse.Namespace) -> ReadOptions:
@@ -64,7 +78,7 @@ def read_options_from(args: argparse.Namespace) -> ReadOptions:
     return ReadOptions(
         columns=args.columns,
         phase_columns=args.phase_columns,
-        phases=args.phases,
+        phases=() if args.phases == SWEEP else args.phases,
         phase_unit=args.phase_unit,
         ordering=args.ordering,
         keys=args.keys,
@@ -73,7 +87,15 @@ def read_options_from(args: argparse.Namespace) -> ReadOptions:
         decimal=args.decimal,
         encoding=args.encoding,
         skip_rows=args.skip_rows,
+        rate=args.rate,
+        segments=args.segments,
+        rows=args.rows,
+        time=args.time,
     )
+
+
+def _phases(text: str) -> str | tuple[float, ...]:
+    return text if text == SWEEP else number_list(text)
 
 
 def _names(text: str) -> tuple[str, ...]:

@@ -13,7 +13,7 @@ from sf_gtomo.records.roles.labels import read_label
 PathLike = str | os.PathLike[str]
 NamedFile = tuple[File, tuple[str, ...]]
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".lvm", ".gz", ".npy", ".npz", ".mat", ".h5", ".hdf5"}
-_SUFFIXES |= {".nc", ".parquet"}
+_SUFFIXES |= {".trc", ".wfm", ".isf", ".bin", ".tdms", ".nc", ".parquet"}
 _Name = TypeVar("_Name", bound=PurePath)
 
 

@@ -6,6 +6,8 @@ import numbers
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sf_gtomo.records.traces.quantities import check_quantity
+
 PHASE_UNITS = {"rad": 1.0, "deg": math.pi / 180, "pi": math.pi, "turn": 2 * math.pi, "mrad": 1e-3}
 ORDERINGS = ("xxpp", "xpxp")
 BLANKS = " "
@@ -36,6 +38,10 @@ class ReadOptions:
         decimal: The decimal mark, "." or ",".
         encoding: The text encoding, by any name that Python knows.
         skip_rows: Lines to pass over at the top of a text file.
+        rate: Samples per second, for a trace whose file has no time axis.
+        segments: The number of separately triggered parts of a trace, if its file does not say.
+        rows: (first, stop) of the signal's rows or samples to use, as in a slice.
+        time: (start, stop) of the same, in seconds on the file's time axis.
 
     >>> ReadOptions(columns=["I", "Q"], delimiter="semicolon").delimiter
     ';'
@@ -53,6 +59,10 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     skip_rows: int = 0
+    rate: float | None = None
+    segments: int | None = None
+    rows: tuple[int | None, int | None] | None = None
+    time: tuple[float | None, float | None] | None = None
 
     def __post_init__(self) -> None:
         for name in ("columns", "phase_columns", "phases", "keys"):
@@ -73,6 +83,9 @@ class ReadOptions:
             raise ValueError(f"channels must be True or False, got {self.channels!r}.")
         if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
             raise ValueError(f"skip_rows must be 0 or more, got {self.skip_rows!r}.")
+        if self.rate is not None:
+            check_quantity("`rate`", self.rate, "samples per second")
+        _check_selection(self.rows, self.time)
         if self.delimiter is not None:
             object.__setattr__(self, "delimiter", _delimiter(str(self.delimiter)))
         if self.encoding is not None:
@@ -84,6 +97,21 @@ def checked_options(options: object) -> ReadOptions:
     if not isinstance(options, ReadOptions | None):
         raise ValueError(f"options must be a ReadOptions, got {options!r}")
     return options or ReadOptions()
+
+
+def _check_selection(rows: object, time: object) -> None:
+    if rows is not None and time is not None:
+        raise ValueError("Select either `rows` or a `time`, got both.")
+    for name, ends, kind in (("rows", rows, numbers.Integral), ("time", time, numbers.Real)):
+        if ends is None:
+            continue
+        if isinstance(ends, tuple | list) and len(ends) == 2:
+            given = [end for end in ends if end is not None]
+            least = 0 if name == "rows" else -math.inf
+            known = all(isinstance(end, kind) and least <= float(end) < math.inf for end in given)
+            if known and (len(given) < 2 or given[0] < given[1]):
+                continue
+        raise ValueError(f"`{name}` must be a start and a later stop, got {ends!r}.")
 
 
 def _delimiter(given: str) -> str:

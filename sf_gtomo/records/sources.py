@@ -19,6 +19,7 @@ from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.roles.candidates import find_columns
 from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.roles.not_shots import names_a_spread
+from sf_gtomo.records.selection import selected
 from sf_gtomo.records.table import Table, side_by_side
 
 
@@ -28,8 +29,16 @@ def open_tables(
     options: ReadOptions,
     exclude: Iterable[object] = (),
 ) -> list[tuple[Table, ReadOptions]]:
-    """Each table, with the options that apply to it."""
-    files = find_files(paths, exclude)
+    """Each table, with the options that apply to it. Calibration records are taken whole."""
+    tables = _whole_tables(find_files(paths, exclude), measurement, options)
+    if measurement == "calibration":
+        return tables
+    return [(selected(table, options), own) for table, own in tables]
+
+
+def _whole_tables(
+    files: list[NamedFile], measurement: str, options: ReadOptions
+) -> list[tuple[Table, ReadOptions]]:
     if measurement != "heterodyne" and (paired := _with_phase_files(files, options)):
         return [(table, options) for table in paired]
     found = [table for file in files for table in _tables(*file, measurement, options)]

@@ -74,7 +74,7 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
         gathered = [k for _, columns in owned for k in columns]
         order = [gathered.index(k) for k in chosen]
         streams = [t.blocks([places[k][1] for k in columns]) for t, columns in owned]
-        for pieces in _in_step(streams, [t.name for t, _ in owned]):
+        for pieces in in_step(streams, [t.name for t, _ in owned]):
             yield np.hstack(pieces)[:, order]
         warnings[:] = [warning for table in tables for warning in table.warnings]
 
@@ -99,7 +99,7 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
     )
 
 
-def _in_step(streams: list[Iterator[np.ndarray]], names: list[str]) -> Iterator[list[np.ndarray]]:
+def in_step(streams: list[Iterator[np.ndarray]], names: list[str]) -> Iterator[list[np.ndarray]]:
     """Cut streams of blocks into pieces of equal length."""
     empty = np.empty((0, 0))
     held = [empty] * len(streams)

@@ -39,6 +39,11 @@ def measured_columns(table: Table) -> list[int]:
     return [column for column in table.numeric if column not in axes]
 
 
+def time_column(table: Table) -> int | None:
+    """The column of times, if there is one."""
+    return next((c for c in axis_columns(table) if _holds_times(table, c)), None)
+
+
 def time_axis(table: Table) -> TimeAxis | None:
     """The table's clock, judged by its first rows, or None if it states none.
 
@@ -46,7 +51,7 @@ def time_axis(table: Table) -> TimeAxis | None:
         ValueError: The times are unevenly spaced, or contradict the stated rate.
     """
     stated = table.sample_rate
-    column = next((c for c in axis_columns(table) if _holds_times(table, c)), None)
+    column = time_column(table)
     if column is None:
         return TimeAxis(stated, None, "as the file states") if stated else None
     unit, place = table.units[column], f"{table.call([column])} of {table.name}"

@@ -56,11 +56,21 @@ class Band(ModeFunction):
 
     def project(self, traces: Traces, measurement: str) -> Projection:
         """Return the shots of all `traces`, each frequency scaled to the same shot noise."""
-        return next(project_bands(traces, [self]))
+        _, projection = next(project_bands(traces, [self]))
+        if projection is None:
+            raise ValueError(
+                "Pickup lines fill the whole band. Choose another, or a finer `resolution`."
+            )
+        return projection
 
 
-def project_bands(traces: Traces, bands: Sequence[Band]) -> Iterator[Projection]:
-    """Yield the projection on each of `bands`. Each trace is read once, and the rows are shared."""
+def project_bands(
+    traces: Traces, bands: Sequence[Band]
+) -> Iterator[tuple[Band, Projection | None]]:
+    """Yield each of `bands` as the bins give it, and its projection unless lines fill it.
+
+    Each trace is read once, and all projections have the same rows.
+    """
     hop = max(_hop(band, traces) for band in bands)
     step = traces.rate / (2 * hop)
     ranges = [_bins(band, step) for band in bands]
@@ -71,6 +81,9 @@ def project_bands(traces: Traces, bands: Sequence[Band]) -> Iterator[Projection]
     for bins in ranges:
         ends = Band(bins.start * step, bins.stop * step)
         clean, warnings, findings = without_lines(spectra, np.array(bins), step)
+        if not len(clean):
+            yield ends, None
+            continue
         shots, unevenness = equalised(spectra, clean, kept.start)
         if unevenness > _UNEVEN:
             message = (
@@ -82,19 +95,22 @@ def project_bands(traces: Traces, bands: Sequence[Band]) -> Iterator[Projection]
                 findings.append(Finding("band", message))
             else:
                 warnings.append(message)
-        yield Projection(
-            shots=shots,
-            description=f"band {ends}, as {len(clean)} bins of {written(step, 'Hz', 3)} every "
-            f"{written(hop / traces.rate, 's', 3)}",
-            assumption="The state is the average over the band, whose shots are taken as "
-            "independent and alike.",
-            spacing=hop,
-            nodes=nodes - hop,
-            weights=weights / weights.sum(),
-            has_mean=False,
-            warnings=tuple(warnings),
-            findings=tuple(findings),
-        ).checked(traces.signal[0].names)
+        yield (
+            ends,
+            Projection(
+                shots=shots,
+                description=f"band {ends}, as {len(clean)} bins of {written(step, 'Hz', 3)} every "
+                f"{written(hop / traces.rate, 's', 3)}",
+                assumption="The state is the average over the band, whose shots are taken as "
+                "independent and alike.",
+                spacing=hop,
+                nodes=nodes - hop,
+                weights=weights / weights.sum(),
+                has_mean=False,
+                warnings=tuple(warnings),
+                findings=tuple(findings),
+            ).checked(traces.signal[0].names),
+        )
 
 
 def _hop(band: Band, traces: Traces) -> int:

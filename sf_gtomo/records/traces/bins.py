@@ -27,10 +27,6 @@ def without_lines(
     for role in spectra.keys() - {"signal"}:
         pickup = np.maximum(pickup, spectra[role].lines)
     spoiled = np.convolve(pickup > 0, np.ones(3), "same")[bins] > 0
-    if spoiled.all():
-        raise ValueError(
-            "Pickup lines fill the whole band. Choose another, or a finer `resolution`."
-        )
     if pickup[bins].any():
         warnings.append(
             f"The band holds a pickup line at {listed_lines(pickup[bins], frequencies)}, seen "

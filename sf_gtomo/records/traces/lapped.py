@@ -10,6 +10,7 @@ import numpy as np
 from scipy.fft import dct
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.records.limits import check_loadable
 from sf_gtomo.records.traces.lines import REACH, line_ratios
 from sf_gtomo.records.traces.shots import Shots, real_parts
 from sf_gtomo.records.traces.stream import Pass
@@ -50,6 +51,8 @@ def _transform(reading: Pass, hop: int, kept: range, seen: slice) -> tuple[Shots
     trace, half = reading.trace, hop // 2
     rows = trace.segments * (trace.segment_samples // hop - 1)
     columns = trace.channels * (2 if trace.is_complex else 1)
+    name, advice = trace.source or "The trace's band", "Narrow the `band`, or select a `time`."
+    check_loadable(name, 4 * rows * len(kept) * columns, advice)
     values, positions = np.empty((rows, len(kept), columns), np.float32), np.empty(rows)
     power, done, level = np.zeros((seen.stop - seen.start, columns)), 0, None
     exact_window = lapped_window(hop)
@@ -57,7 +60,8 @@ def _transform(reading: Pass, hop: int, kept: range, seen: slice) -> tuple[Shots
         if level is None:
             level = frames.mean(axis=(1, 2, 3), keepdims=True)
         window, frames = exact_window.astype(frames.real.dtype), frames - level
-        early, late = frames[:, :, :-1] * window[:hop], frames[:, :, 1:] * -window[hop:]
+        early, late = frames[:, :, :-1] * window[:hop], frames[:, :, 1:]
+        late *= -window[hop:]
         folded = np.empty_like(early)
         np.add(late[..., half - 1 :: -1], late[..., half:], out=folded[..., :half])
         np.subtract(early[..., :half], early[..., : half - 1 : -1], out=folded[..., half:])

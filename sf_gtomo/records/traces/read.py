@@ -16,9 +16,11 @@ from sf_gtomo.records.formats.array_tables import array_table
 from sf_gtomo.records.formats.arrays import stored_arrays
 from sf_gtomo.records.formats.stored import File, StoredArray
 from sf_gtomo.records.options import ReadOptions, checked_options
+from sf_gtomo.records.roles.candidates import find_columns
 from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.sources import open_tables
 from sf_gtomo.records.table import side_by_side
+from sf_gtomo.records.time_axis import measured_columns
 from sf_gtomo.records.traces.instruments import instrument_trace, is_instrument_file
 from sf_gtomo.records.traces.tables import table_trace
 from sf_gtomo.records.traces.trace import MAX_CHANNELS, Trace, joined
@@ -31,7 +33,26 @@ def read_trace(
     options: ReadOptions | None,
 ) -> Trace:
     """Return the trace in a file, or in one file for each channel."""
-    return joined(read_traces(paths, rate, segments, checked_options(options)))
+    options = checked_options(options)
+    rate = options.rate if rate is None else rate
+    segments = options.segments if segments is None else segments
+    trace = joined(read_traces(paths, rate, segments, options))
+    trace = trace.select(*options.columns) if options.columns else trace
+    return trace[selected_rows(trace, options)] if options.rows or options.time else trace
+
+
+def read_shape(path: PathLike) -> np.ndarray:
+    """Return the amplitudes of a pulse: the one column of a file that is no time axis."""
+    (table, options), *others = open_tables([path], "calibration", ReadOptions())
+    columns = find_columns(table, options.columns) or measured_columns(table)
+    if others or len(columns) != 1:
+        raise ValueError(f"{path} must hold one column of amplitudes. Choose it as FILE:NAME.")
+    return np.concatenate(list(table.blocks(columns)))[:, 0]
+
+
+def selected_rows(trace: Trace, options: ReadOptions) -> slice:
+    """Return the samples in the `rows` or the `time` of `options`."""
+    return slice(*options.rows) if options.rows else trace.rows_between(*options.time or ())
 
 
 def read_traces(

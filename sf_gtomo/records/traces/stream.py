@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from tqdm import tqdm
 
+from sf_gtomo.progress import progress_bar
 from sf_gtomo.records.limits import CHUNK_VALUES
 from sf_gtomo.records.roles.phases import OVERFLOW
 from sf_gtomo.records.traces.trace import Trace
 
-_PROGRESS_DELAY = 0.5
 _LEAST_PILE = 10
 
 
@@ -59,15 +59,9 @@ class Pass:
     def blocks(self) -> Iterator[np.ndarray]:
         """Yield the samples as floats of shape (channels, some)."""
         done = 0
-        with tqdm(
-            desc=self._task,
-            total=self.trace.samples,
-            unit="S",
-            unit_scale=True,
-            delay=_PROGRESS_DELAY,
-            leave=False,
-            disable=None,
-        ) as bar:
+        shown = sys.stderr is not None and sys.stderr.isatty()
+        options = {"desc": self._task, "total": self.trace.samples, "unit_scale": True}
+        with progress_bar(shown, "samples", **options) as bar:
             for block in self.trace.blocks():
                 rows = np.ascontiguousarray(block.T, np.result_type(block.dtype, np.float32))
                 self._inspect(rows, done)

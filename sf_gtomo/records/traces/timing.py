@@ -20,6 +20,7 @@ _PULSES_IN_A_STEP = 8
 # A peak must exceed the mean of the noise's exponential law this many times.
 _PEAK_OVER_NOISE = 40
 _FOLDED_SAMPLES = 2**21
+_TIMED_SAMPLES = 2**22
 _PARTS = 8
 
 
@@ -42,8 +43,9 @@ def find_timing(trace: Trace, period: float, shape: Array) -> Timing | None:
         return None
     step = round(_PULSES_IN_A_STEP * period)
     beats = np.concatenate(list(_beats(trace, period, shape, step)))
-    size = next_fast_len(4 * len(beats))
-    power, shifts = np.abs(fft(beats, size)) ** 2, fftfreq(size)
+    beats /= max(float(np.abs(beats).max()), 1e-300)
+    size = next_fast_len(3 * len(beats))
+    power, shifts = np.abs(fft(beats.astype(np.complex64), size)) ** 2, fftfreq(size)
     peak = int(np.argmax(np.where(np.abs(shifts) <= SEARCHED * step / period, power, 0)))
     if not power[peak] > _PEAK_OVER_NOISE * np.median(power) / math.log(2):
         return None
@@ -74,7 +76,12 @@ def _beats(trace: Trace, period: float, shape: Array, step: int) -> Iterator[np.
     """Yield the filtered trace's power, mixed down from the stated rate and summed over steps."""
     wave = np.exp(-2j * math.pi * np.arange(step) / period)
     wave -= wave.mean()
+    rng, share = np.random.default_rng(0), _TIMED_SAMPLES / trace.samples
     for starts, frames in Pass(trace, "timing").frames(step, 2):
+        # Of a long trace a part is enough. Chosen at random, it leaves no comb of false lines.
+        if starts[0, 0] > _FOLDED_SAMPLES and rng.random() > share:
+            yield np.zeros(starts.size, complex)
+            continue
         filtered = _filtered(frames.reshape(trace.channels, -1), shape)[:, : starts.size * step]
         power = np.sum(np.abs(filtered) ** 2, axis=0).reshape(-1, step)
         yield (power @ wave.real + 1j * (power @ wave.imag)) * np.exp(

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sf_gtomo.records.limits import chunk_rows
-from sf_gtomo.records.table import _in_step as in_step
+from sf_gtomo.records.table import in_step
 from sf_gtomo.records.traces.quantities import check_quantity, written
 
 if TYPE_CHECKING:

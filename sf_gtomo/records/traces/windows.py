@@ -61,10 +61,10 @@ def _integrate(reading: Pass, timing: Timing, table: Array) -> Shots:
     trace, length = reading.trace, table.shape[1]
     if trace.segments > 1 and timing.period == trace.segment_samples:
         return _integrate_segments(reading, timing, table)
-    values, positions = [], []
+    values, positions, table = [], [], table.astype(np.float32)
     for first, run, starts in _windows(reading, timing, length):
         whole = np.rint(starts).astype(np.int64)
-        weights = table[np.rint((starts - whole + 0.5) * FRACTIONS).astype(np.intp)]
+        weights = table.take(np.rint((starts - whole + 0.5) * FRACTIONS).astype(np.intp), axis=0)
         windows = np.lib.stride_tricks.sliding_window_view(run, length, axis=1)[:, whole - first]
         values.append(real_parts(np.einsum("cpl,pl->pc", windows, weights)))
         positions.append(starts + (length - 1) / 2)

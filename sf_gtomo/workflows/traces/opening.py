@@ -1,0 +1,95 @@
+"""From the user's arguments to traces of light, with their phases."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sf_gtomo.records.files import find_files, names_files
+from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.traces.instruments import is_instrument_file
+from sf_gtomo.records.traces.phases import Phased, light_of, with_phases
+from sf_gtomo.records.traces.read import read_traces, selected_rows
+from sf_gtomo.records.traces.shots import Traces
+from sf_gtomo.records.traces.trace import Trace, joined
+
+MODE_ADVICE = (
+    "Its samples are not shots: neighbours are correlated, and mix all frequencies. Give a mode "
+    "function: a `band` of sidebands, the period of `pulses`, or a `carrier`. In Python these are "
+    "mode=gt.Band(low, high), gt.Pulses(period) and gt.Demodulation(carrier, bandwidth)."
+)
+
+
+def is_trace(source: Any) -> bool:
+    """Whether `source` can be nothing but traces: `Trace`s, or an instrument's binary files."""
+    listed = list(source) if isinstance(source, list | tuple) else [source]
+    if names_files(source):
+        return any(is_instrument_file(path) for path, _ in find_files(listed[:1]))
+    return any(isinstance(item, Trace) for item in listed)
+
+
+def open_traces(
+    samples: Any, vacuum: Any, dark: Any, phases: Any, options: ReadOptions
+) -> tuple[Traces, Phased]:
+    """Return the light of the signal, vacuum and dark traces, and the signal's phases."""
+    signal = traces_in(samples, "signal", options, (vacuum, dark))
+    phased = _selected(with_phases(signal, phases, options), options)
+    blanks = {}
+    for role, source in (("vacuum", vacuum), ("dark", dark)):
+        if source is not None:
+            found = traces_in(source, role, options, rate=phased.light[0].rate)
+            blanks[role] = [_like(trace, signal[0], phased.light[0], options) for trace in found]
+    return Traces(phased.light, **blanks), phased
+
+
+def traces_in(
+    source: Any, role: str, options: ReadOptions, exclude: Any = (), rate: float | None = None
+) -> list[Trace]:
+    """Return the traces that `source` is or names. A bare array takes the signal's `rate`."""
+    listed = list(source) if isinstance(source, list | tuple) else [source]
+    if names_files(source):
+        keys = options.keys if role == "signal" else ()
+        found = read_traces(
+            listed, options.rate, options.segments, replace(options, keys=keys), exclude
+        )
+    elif listed and all(isinstance(item, Trace) for item in listed):
+        found = listed
+    elif isinstance(source, np.ndarray) and (rate := rate or options.rate):
+        found = [Trace(source, rate, segments=options.segments or 1)]
+    else:
+        raise ValueError(
+            f"A mode function needs the {role} as a trace: gt.Trace(values, rate), a list of "
+            f"those, or files. Got {type(source).__name__}."
+        )
+    if options.channels:
+        return [joined(found)]
+    if len({trace.names for trace in found}) > 1 and all(trace.source for trace in found):
+        raise ValueError(
+            f"{found[0].source} and the other files hold different channels. If they were taken "
+            "together, pass `channels=True`; otherwise choose alike channels as FILE:A,B."
+        )
+    return found
+
+
+def _like(blank: Trace, signal: Trace, light: Trace, options: ReadOptions) -> Trace:
+    """Return the channels of a vacuum or dark trace that stand for those of the `light`."""
+    if set(light.names) <= set(blank.names) and blank.channels > light.channels:
+        return blank.select(*light.names)
+    if blank.channels == signal.channels > light.channels:
+        return blank.at([signal.names.index(name) for name in light.names])
+    if sorted(blank.names) == sorted(light.names):
+        return blank.select(*light.names)
+    return light_of(blank, (), ())
+
+
+def _selected(phased: Phased, options: ReadOptions) -> Phased:
+    """Keep the rows or the stretch of time that `options` select, of the signal alone."""
+    if options.rows is None and options.time is None:
+        return phased
+    rows = [selected_rows(trace, options) for trace in phased.light]
+    light, beside = (
+        [x[r] for x, r in zip(each, rows, strict=False)] for each in (phased.light, phased.beside)
+    )
+    return replace(phased, light=light, beside=beside)
