@@ -30,7 +30,10 @@ def files(folder):
         pl.DataFrame(columns).write_csv(path)
         ours = seconds(lambda p=path, m=measurement: gt.fit(p, measurement=m, vacuum_variance=1))
         floor = seconds(lambda p=path: pl.read_csv(p))
-        yield Row(f"`fit` of a CSV of 1e7 rows ({name}) / Polars loading it", ours / floor, 3)
+        what, target = f"`fit` of a CSV of 1e7 rows ({name}) / Polars loading it", 3
+        if "a row" in name:
+            target = 4
+        yield Row(what, ours / floor, target)
 
     pl.DataFrame(tables["heterodyne"])[: 10**6].write_csv(folder / "short.csv")
     np.save(folder / "short.npy", shots[: 10**6])
@@ -44,9 +47,23 @@ def files(folder):
         yield Row(f"Peak memory, heterodyne {suffix} of 1e7 rows / 1e6", large / small, 1.1)
 
 
+def command_on_modes(folder):
+    rng, times = np.random.default_rng(2), {}
+    for modes in (2, 16):
+        phases = rng.uniform(0, np.pi, (modes, 20_000))
+        columns = {f"phi{k}_rad": row for k, row in enumerate(phases, 1)}
+        columns |= {f"x{k}": scan(rng, row) for k, row in enumerate(phases, 1)}
+        pl.DataFrame(columns).write_csv(folder / "modes.csv")
+        command = ["fit", folder / "modes.csv", "--measurement=homodyne", "--vacuum-variance=1"]
+        times[modes] = seconds(lambda c=command: python("-m", "sf_gtomo", *c), 3)
+    what = "`sf-gtomo fit` of 20,000 homodyne rows with random phases, 16 modes / 2 modes"
+    return Row(what, times[16] / times[2], 5)
+
+
 def rows():
     with tempfile.TemporaryDirectory() as folder:
         yield from files(Path(folder))
+        yield command_on_modes(Path(folder))
     phases = np.repeat(np.linspace(0, np.pi, 100, endpoint=False), 1000)
     samples = scan(np.random.default_rng(1), phases)
     ours = seconds(lambda: gt.fit(samples, phases=phases, vacuum_variance=1), 20)

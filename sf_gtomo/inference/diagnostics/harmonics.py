@@ -14,8 +14,8 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.homodyne.blockwise import in_blocks, over_blocks
 from sf_gtomo.inference.homodyne.label_sums import sums_by_label
-from sf_gtomo.inference.homodyne.scan import in_blocks
 
 SECTORS = 32
 _BORDERS = np.sin((np.arange(SECTORS // 4, dtype=np.float32)[:, None] + 0.5) * 2 * np.pi / SECTORS)
@@ -26,7 +26,6 @@ _DAMPING = {3: 0.2, 4: 0.4}
 _RIDGE = 20
 # The scores are zero out here, and further out they would underflow.
 _FAR = 15
-_BLOCK = 2**15
 
 
 def sector_of(direction: Array) -> Array:
@@ -121,11 +120,11 @@ def _sector_sums(
     residuals: Array, sectors: tuple[Array, ...], terms: Callable[[Array], tuple[Array, Array]]
 ) -> Array:
     """Return the count and the sums of both `terms` in each sector, (3, SECTORS^modes)."""
-    sums = np.zeros((3, SECTORS ** len(sectors)))
-    for start in range(0, len(residuals), _BLOCK):
-        rows = slice(start, start + _BLOCK)
+
+    def in_block(rows: slice) -> Array:
         labels = sectors[0][rows].astype(np.uint16)
         for further in sectors[1:]:
             labels = labels * SECTORS + further[rows]
-        sums += sums_by_label(terms(residuals[rows]), labels, sums.shape[1])
-    return sums
+        return sums_by_label(terms(residuals[rows]), labels, SECTORS ** len(sectors))
+
+    return np.sum(list(over_blocks(in_block, len(residuals))), axis=0)

@@ -19,15 +19,15 @@ from sf_gtomo.inference.diagnostics.cells import Cells
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
 from sf_gtomo.inference.diagnostics.harmonics import harmonic_findings, sector_of
+from sf_gtomo.inference.diagnostics.offset import detector_offset
 from sf_gtomo.inference.diagnostics.scan_drift import scan_drift_findings
 from sf_gtomo.inference.diagnostics.shape import GLITCH, outlier_findings, row_products
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_finding
 from sf_gtomo.inference.finding import Finding, one_of_each
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel, maximise, physical_limit
-from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells
+from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells, Prediction
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
-from sf_gtomo.inference.homodyne.symmetric import weighted_products
 from sf_gtomo.inference.risk import SCAN_CHANNEL, SCAN_RECORD
 from sf_gtomo.inference.systematics import covariance_slack
 from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
@@ -40,7 +40,6 @@ _MIN_SHOTS_PER_PARAMETER = 8
 # Pairs of modes further apart than this are not combined.
 _PAIR_REACH = 3
 _MOST_SETTINGS = 256
-_NEARLY_ALL = 1e-6
 
 
 def free_model(scan: Scan, model: GaussianModel, noise: Array) -> GaussianModel:
@@ -78,7 +77,9 @@ def scan_findings(
     )
     marginals = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
     found += _clipping_findings(scan, marginals, calibration, levels["clipping"])
-    offsets, offset_errors = np.array([_offset(scan.groups, *x) for x in enumerate(marginals)]).T
+    offsets, offset_errors = np.array(
+        [detector_offset(scan.groups, *x) for x in enumerate(marginals)]
+    ).T
     scores = np.maximum(np.abs(offsets) - errors.offset, 0) / offset_errors
     limit = score_limit(levels["offset"], len(offsets))
     if scores.max() > limit or errors.offset.any():
@@ -194,9 +195,12 @@ class _Channels:
             return residuals, direction.astype(np.float32)
         residuals = np.empty(len(scan.groups))
         directions = np.empty((2, len(residuals)), np.float32)
-        for run, (mean, deviation, direction) in marginal.blocks():
-            np.divide(scan.values[mode, run] - mean, deviation, out=residuals[run])
-            directions[:, run] = direction
+
+        def fill(run: slice, predicted: Prediction) -> None:
+            residuals[run] = (scan.values[mode, run] - predicted.mean) / predicted.deviation
+            directions[:, run] = predicted.direction
+
+        marginal.map(fill)
         return residuals, directions
 
     def _correlation(self, first: int, second: int) -> Array:
@@ -211,30 +215,6 @@ class _Channels:
 def _testable(scan: Scan) -> bool:
     modes, shots = scan.values.shape
     return shots >= _MIN_SHOTS_PER_PARAMETER * (2 * modes + 3)
-
-
-def _offset(groups: Groups, mode: int, marginal: Marginal) -> tuple[float, float]:
-    """Return the constant in a mode's readings, and its standard error, by weighted regression.
-
-    The estimate is sum l_i z_i / sum l_i^2, where l_i is the part of 1 / deviation_i that no
-    displacement mimics.
-    """
-    mimicked = np.zeros(2)
-    for _ in range(2):
-        products = np.zeros((3, 4))
-        for run, (mean, deviation, direction) in marginal.blocks():
-            rows = np.empty((4, len(mean)))
-            rows[:2], rows[3] = direction, (groups.means[mode, run] - mean) / deviation
-            rows[2] = 1 / deviation - mimicked @ direction
-            products += weighted_products(rows[:3], groups.counts[run], rows)
-        step = np.linalg.lstsq(products[:2, :2], products[:2, 2], rcond=None)[0]
-        information, score = products[2, 2:] - step @ products[:2, 2:]
-        # Where a displacement mimics nearly all, the difference is rounding: go again on the rest.
-        if information > _NEARLY_ALL * products[2, 2]:
-            break
-        mimicked += step
-    information = max(information, 1e-300)
-    return score / information, information**-0.5
 
 
 def _uncertainty_findings(

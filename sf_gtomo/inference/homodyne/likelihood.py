@@ -154,21 +154,20 @@ class _Sums:
     ) -> _Sums:
         """Return the sums, with the given `information` if there is one."""
         space = symmetric_space(len(mean))
-        first, second = np.zeros(len(mean)), np.zeros(factor.shape)
-        projectors, gram = np.zeros(factor.shape), np.zeros((space.size, space.size))
-        log_determinant = 0.0
-        for block in groups.blocks():
+
+        def terms(block: Groups) -> tuple[Array, Array, Array, Array | float, float]:
             white = Whitened.of(block, factor)
-            residuals = white.residuals(mean)
-            first += residuals @ block.counts
-            second += white.second_moment(residuals)
-            log_determinant += white.log_determinant
+            residuals, gram = white.residuals(mean), None
             if information is None:
-                projectors += space.unpacked(white.projectors @ block.counts)
-                gram += weighted_products(white.projectors, block.counts)
+                projectors = space.unpacked(white.projectors @ block.counts)
+                gram = weighted_products(white.projectors, block.counts)
             else:
                 rows = white.design.transpose(2, 0, 1).reshape(-1, len(mean))
-                projectors += weighted_products(rows.T, np.repeat(block.counts, block.modes))
+                projectors = weighted_products(rows.T, np.repeat(block.counts, block.modes))
+            moments = residuals @ block.counts, white.second_moment(residuals)
+            return *moments, projectors, 0.0 if gram is None else gram, white.log_determinant
+
+        first, second, projectors, gram, log_determinant = groups.total(terms)
         value = -log_determinant - np.trace(second) / 2
         information = space.sandwich(gram) if information is None else information
         return cls(value, first, second, projectors, information)

@@ -52,22 +52,23 @@ class Weights:
         `reference` is a square root of the reference covariance in the pilot's `frame`.
         """
         width, space = len(frame), symmetric_space(len(frame))
-        sums, grams = np.zeros((2, space.size)), np.zeros((2, space.size, space.size))
-        first, offsets = np.zeros(width), np.zeros((width, main.modes))
         same = np.array_equal(reference, np.eye(width))  # Then W R R^T W is W.
-        for block in main.blocks():
+
+        def terms(block: Groups) -> tuple[Array, ...]:
             white = Whitened.of(block, frame)
             parts = [white.projectors] if same else [white.projectors, white.sandwiched(reference)]
-            sums += [triangles @ block.counts for triangles in parts]
-            grams += [weighted_products(triangles, block.counts) for triangles in parts]
-            first += white.residuals(mean) @ block.counts
-            offsets += white.total_lift
-        information, spread = map(space.sandwich, grams)
+            sums = [triangles @ block.counts for triangles in parts]
+            grams = [weighted_products(triangles, block.counts) for triangles in parts]
+            first = white.residuals(mean) @ block.counts
+            return first, white.total_lift, grams[0], grams[-1], sums[0], sums[-1]
+
+        first, offsets, *totals = main.total(terms)
+        information, spread = map(space.sandwich, totals[:2])
         for matrix in [information] if same else [information, spread]:
             values = np.linalg.eigvalsh(matrix)
             if not values[0] * _MAX_CONDITION > values[-1]:
                 return None
-        mean_information, mean_spread = map(space.unpacked, sums)
+        mean_information, mean_spread = map(space.unpacked, totals[2:])
         solved = np.linalg.solve(mean_information, np.column_stack([first, offsets]))
         return cls(mean_information, information, mean_spread, spread, solved[:, 0], solved[:, 1:])
 
@@ -115,29 +116,27 @@ class Solution:
         """Solve the equations `weights`, which were set up about `mean`."""
         mean = mean + frame @ weights.shift
         width, space = len(frame), symmetric_space(len(frame))
-        second, coupling = np.zeros((width, width)), np.zeros((width + main.modes, width, width))
-        leverage, squares, fourths = 0.0, 0.0, 0.0
-        trace_form = space.trace_form(np.linalg.inv(weights.spread))
-        for block in main.blocks():
+        trace_form, leverages = space.trace_form(np.linalg.inv(weights.spread)), []
+
+        def terms(block: Groups) -> tuple[Array, Array, float, float]:
             white = Whitened.of(block, frame)
             residuals, triangles = white.residuals(mean), white.projectors
-            second += white.second_moment(residuals)
-            coupling[:width] += space.unpacked(
-                weighted_products(triangles, block.counts, residuals)
-            )
-            spread = white.sandwiched(reference)
-            leverage = max(leverage, _largest_form(trace_form, spread))
+            coupling, squares, fourths = np.zeros((width + main.modes, width, width)), 0.0, 0.0
+            coupling[:width] = space.unpacked(weighted_products(triangles, block.counts, residuals))
+            leverages.append(_largest_form(trace_form, white.sandwiched(reference)))
             if offset_errors.any():
                 mimicked = weights.offset_response.T @ space.unpacked(triangles)
                 left = (white.lift - mimicked).transpose(1, 0, 2)
-                coupling[width:] += left @ (residuals * block.counts).T
+                coupling[width:] = left @ (residuals * block.counts).T
                 lengths = (offset_errors @ np.sqrt(np.einsum("ndk,ndk->nk", left, left))) ** 2
-                squares += lengths @ block.counts
-                fourths += lengths**2 @ block.counts
+                squares, fourths = lengths @ block.counts, lengths**2 @ block.counts
+            return white.second_moment(residuals), coupling, squares, fourths
+
+        second, coupling, squares, fourths = main.total(terms)
         sides = space.vector(np.concatenate([second[None], coupling + coupling.transpose(0, 2, 1)]))
         solved = np.linalg.solve(weights.information, sides.T).T
         norms = math.sqrt(squares), math.sqrt(fourths)
-        return cls(space.matrix(solved[0]), solved[1:], float(leverage), norms)
+        return cls(space.matrix(solved[0]), solved[1:], max(leverages), norms)
 
 
 def _largest_form(form: Array, columns: Array) -> float:

@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array, square_factor
+from sf_gtomo.inference.homodyne.blockwise import in_blocks, over_blocks
 from sf_gtomo.inference.homodyne.label_sums import sums_by_label
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel
-from sf_gtomo.inference.homodyne.scan import Groups, Scan, in_blocks
+from sf_gtomo.inference.homodyne.scan import Groups, Scan
 
 _MOST_PHASES = 256  # A cell's index fits one byte.
 _MOST_BINS = 128
 _SHOTS_PER_BIN = 25
+
+_Part = TypeVar("_Part")
 
 
 class Prediction(NamedTuple):
@@ -60,9 +63,9 @@ class Marginal:
         direction /= deviation
         return Prediction(self.centre[0] * cos + self.centre[1] * sin, deviation, direction)
 
-    def blocks(self) -> Iterator[tuple[slice, Prediction]]:
-        """Yield short runs of the groups, each with its predictions."""
-        return ((run, self.at(run)) for run in in_blocks(len(self.cos), 4))
+    def map(self, work: Callable[[slice, Prediction], _Part]) -> list[_Part]:
+        """Return `work` of each short run of the groups, given its predictions."""
+        return list(over_blocks(lambda run: work(run, self.at(run)), len(self.cos), 4))
 
     @property
     def direction(self) -> Array:
@@ -103,15 +106,17 @@ def scan_table(
 
     Within a bin of phases, variances are taken about the fitted mean and averaged.
     """
-    sums = np.zeros((5, len(cells.phases)))
-    for run, marginal in Marginal.of(groups, model, mode).blocks():
+
+    def by_cell(run: slice, marginal: Prediction) -> Array:
         counts, means = groups.counts[run], groups.means[mode, run]
         residuals = means - marginal.mean
         squares = residuals**2
         if groups.scatter is not None:
             squares += groups.scatter[mode, mode, run] / counts
         terms = [counts, *(counts * x for x in (means, residuals, squares, marginal.deviation**2))]
-        sums += sums_by_label(terms, cells.cell[run], len(cells.phases))[1:]
+        return sums_by_label(terms, cells.cell[run], len(cells.phases))[1:]
+
+    sums = np.sum(Marginal.of(groups, model, mode).map(by_cell), axis=0)
     used = sums[0] > 1
     shots = sums[0, used]
     mean, residual, square, fitted = sums[1:, used] / shots

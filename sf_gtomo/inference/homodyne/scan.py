@@ -7,24 +7,19 @@ The pilot gets a share min(1/3, 6 sqrt(q / N)) of the N shots, for q = n (2n + 3
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.homodyne.blockwise import in_blocks, over_blocks, summed
 
-_BLOCK_VALUES = 2**16
 _PROBE = 2048
 _MIN_SHOTS_PER_SETTING = 4
 _PILOT_SEED = 0
 _SPARSE_PILOT = 10
-
-
-def in_blocks(count: int, width: int = 2) -> Iterator[slice]:
-    """Yield runs of `count` items, of which `width` values each fit the processor's cache."""
-    step = max(_BLOCK_VALUES // width, 512)
-    return (slice(start, start + step) for start in range(0, max(count, 1), step))
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,6 +58,10 @@ class Groups:
         """Yield the groups in runs whose working arrays fit the processor's cache."""
         return (self[run] for run in in_blocks(len(self), (2 * self.modes) ** 2))
 
+    def total(self, terms: Callable[[Groups], tuple[Any, ...]]) -> tuple[Any, ...]:
+        """Return the sums of the `terms` of all blocks."""
+        return summed(over_blocks(lambda run: terms(self[run]), len(self), (2 * self.modes) ** 2))
+
     def project(self, vector: Array) -> Array:
         """Return x cos(phase) + p sin(phase) of a phase-space vector, shape (n, K)."""
         return self.cos * vector[: self.modes, None] + self.sin * vector[self.modes :, None]
@@ -94,8 +93,7 @@ class Scan:
         share = min(1 / 3, 6 * math.sqrt(parameters / shots))
         found = _find_settings(phases)
         if found is None:
-            counts = np.ones(shots)
-            groups = Groups(phases, np.cos(phases), np.sin(phases), counts, values, None)
+            groups = _single_shots(values, phases)
             # One shot from each stretch, at random so as not to beat against a periodic sweep.
             stride = int(1 / share)
             in_pilot = np.arange(0, shots - stride + 1, stride)
@@ -130,6 +128,19 @@ class Scan:
         if self.runs is None:
             return shot
         return int(self.runs[0][np.searchsorted(np.cumsum(self.runs[1]), shot, side="right")])
+
+
+def _single_shots(values: Array, phases: Array) -> Groups:
+    """Return a group for each shot."""
+    cos, sin, counts = np.empty(phases.shape), np.empty(phases.shape), np.empty(phases.shape[1])
+
+    def fill(run: slice) -> None:
+        np.cos(phases[:, run], out=cos[:, run])
+        np.sin(phases[:, run], out=sin[:, run])
+        counts[run] = 1
+
+    list(over_blocks(fill, len(counts), len(phases)))
+    return Groups(phases, cos, sin, counts, values, None)
 
 
 def _find_settings(phases: Array) -> tuple[Array, Array, Array, Array] | None:

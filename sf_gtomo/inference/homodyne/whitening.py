@@ -84,7 +84,10 @@ class Whitened:
     @property
     def log_determinant(self) -> float:
         """The sum of log det L over the shots."""
-        return -float((np.log(np.einsum("aak->ak", self.whitener)) @ self.groups.counts).sum())
+        diagonal, counts = np.einsum("aak->ak", self.whitener), self.groups.counts
+        if len(counts) % 4 == 0 and np.all(counts == 1):  # Products are cheaper than logarithms.
+            return -float(np.log(diagonal.reshape(4, -1).prod(axis=0)).sum())
+        return -float((np.log(diagonal) @ counts).sum())
 
     def residuals(self, mean: Array) -> Array:
         """Return each group's mean less the model's, lifted to the frame; shape (2n, K)."""

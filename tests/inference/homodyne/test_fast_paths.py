@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+import sf_gtomo as gt
 from sf_gtomo.inference.diagnostics.harmonics import SECTORS, sector_of
-from sf_gtomo.inference.diagnostics.homodyne import _offset
-from sf_gtomo.inference.homodyne import likelihood
+from sf_gtomo.inference.diagnostics.offset import detector_offset
+from sf_gtomo.inference.homodyne import blockwise, likelihood
 from sf_gtomo.inference.homodyne.certificate import expected_precision
 from sf_gtomo.inference.homodyne.marginal import Marginal
 from sf_gtomo.inference.homodyne.scan import Groups
@@ -80,7 +81,9 @@ def test_the_offset_is_that_of_weighted_least_squares(narrow):
     design = np.c_[np.cos(phases), np.sin(phases), np.ones_like(phases)] / deviations[:, None]
     q, r = np.linalg.qr(design)
     expected = q[:, 2] @ (values / deviations) / r[2, 2], 1 / abs(r[2, 2])
-    assert _offset(groups, 0, Marginal.of(groups, model, 0)) == pytest.approx(expected, rel=1e-6)
+    assert detector_offset(groups, 0, Marginal.of(groups, model, 0)) == pytest.approx(
+        expected, rel=1e-6
+    )
 
 
 def test_a_search_that_keeps_its_information_finds_the_same_maximum(monkeypatch):
@@ -106,3 +109,15 @@ def test_no_useful_precision_is_given_up_early(modes):
     error, leverage = expected_precision(*arguments)
     assert expected_precision(*arguments, useful=1.001 * error) == (error, leverage)
     assert expected_precision(*arguments, useful=0.999 * error)[0] == np.inf
+
+
+def test_blocks_on_several_threads_give_the_fit_of_one_block(monkeypatch):
+    phases = np.linspace(0, np.pi, 20_001)
+    values = np.random.default_rng(7).normal(0, np.hypot(0.7 * np.cos(phases), 2 * np.sin(phases)))
+    monkeypatch.setattr(blockwise, "_BLOCK_VALUES", 2**20)
+    whole = gt.fit(values, phases=phases, vacuum_variance=1)
+    monkeypatch.setattr(blockwise, "_BLOCK_VALUES", 2**11)
+    monkeypatch.setattr(blockwise, "_THREADED_ITEMS", 1)
+    split = gt.fit(values, phases=phases, vacuum_variance=1)
+    assert split.epsilon == pytest.approx(whole.epsilon, rel=1e-8)
+    np.testing.assert_allclose(split.state.cov, whole.state.cov, atol=1e-9)
