@@ -95,9 +95,12 @@ def symmetric_space(width: int) -> SymmetricSpace:
 def weighted_products(rows: Array, counts: Array, others: Array | None = None) -> Array:
     """Return sum_k counts_k a_k b_k^T over the columns a of `rows` and b of `others`, or a."""
     if len(rows) <= _FEW_ROWS:  # BLAS is slow at products of a few long rows.
-        return np.array(
-            [[a @ b for b in (rows if others is None else others)] for a in rows * counts]
-        )
+        columns = rows if others is None else others
+        products = np.empty((len(rows), len(columns)))
+        for i, row in enumerate(rows if np.all(counts == 1) else rows * counts):
+            for j, column in enumerate(columns):
+                products[i, j] = products[j, i] if others is None and j < i else row.dot(column)
+        return products
     if others is not None:
         return rows @ (others * counts).T
     scaled = rows if np.all(counts == 1) else rows * np.sqrt(counts)
