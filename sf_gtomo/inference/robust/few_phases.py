@@ -1,0 +1,51 @@
+"""The part of the moments that one or two phases determine."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.homodyne.scan import Groups
+from sf_gtomo.inference.robust.sandwich import as_shifts
+from sf_gtomo.inference.robust.scan import block_scores
+
+# Phases written with five digits, such as 3.1416 for pi, are the same to within this.
+_SAME = 1e-4
+_MOST_STEPS = 60
+
+
+def measured_angles(groups: Groups) -> list[list[float]] | None:
+    """Return each mode's phases modulo pi if no mode has more than two, and otherwise None."""
+    found = []
+    for phases in groups.phases:
+        own: list[float] = []
+        while len(phases):
+            if len(own) == 2:
+                return None
+            own.append(float(phases[0] % math.pi))
+            phases = phases[np.abs(np.sin(phases - phases[0])) > _SAME]
+        found.append(sorted(own))
+    return found
+
+
+def matching_model(groups: Groups, unseen: int) -> tuple[Array, Array]:
+    """Return a mean (d,) and a covariance's square root (d, d) that fit all that `groups` show.
+
+    Fisher scoring from a round state takes no step along the `unseen` least informed directions.
+    """
+    width, one_block = 2 * groups.modes, np.zeros(len(groups), dtype=int)
+    assert groups.scatter is not None
+    size = np.trace(groups.scatter.sum(axis=2)) / groups.counts.sum() + np.mean(groups.means**2)
+    mean, factor = np.zeros(width), math.sqrt(size) * np.eye(width)
+    for _ in range(_MOST_STEPS):
+        (score,), (information,), _ = block_scores(groups, one_block, mean, factor)
+        values, axes = (x[..., unseen:] for x in np.linalg.eigh(information))
+        step = as_shifts((axes @ (score @ axes / values))[None], width)
+        changes, turn = np.linalg.eigh(step.covs[0])
+        mean = mean + factor @ step.means[0]
+        factor = factor @ turn * np.sqrt(np.maximum(1 + changes, 0.1))
+        if max(np.abs(changes).max(), np.abs(step.means).max()) < 1e-6:
+            break
+    return mean, factor
