@@ -28,6 +28,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.gaussian.state import GaussianState as GaussianState
     from sf_gtomo.inference.finding import Finding as Finding
     from sf_gtomo.inference.intervals import Interval as Interval
+    from sf_gtomo.inference.robust.figures import Robust as Robust
     from sf_gtomo.measurement.lab import Lab as Lab
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
@@ -49,6 +50,7 @@ _EXPORTS = {
     "Finding": "inference.finding",
     "GaussianState": "gaussian.state",
     "Interval": "inference.intervals",
+    "Robust": "inference.robust.figures",
     "Lab": "measurement.lab",
     "LabRun": "workflows.lab_run.run",
     "Plan": "protocols.planning",

@@ -54,6 +54,7 @@ def run(args: argparse.Namespace) -> int:
             measurement=args.measurement,
             efficiency=args.efficiency,
             electronic_noise=args.electronic_noise,
+            phase_noise=args.phase_noise,
             guarantee=args.guarantee,
             ignore_diagnostics=args.ignore_diagnostics,
             options=read_options_from(args),

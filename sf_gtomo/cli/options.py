@@ -100,6 +100,7 @@ def add_detector_arguments(group: argparse._ArgumentGroup) -> None:
     for flag, default, meaning in (
         ("--efficiency", 1.0, "efficiency of the detectors, up to 1"),
         ("--electronic-noise", 0.0, "variance that a detector adds, with the shot noise's as 1"),
+        ("--phase-noise", 0.0, "rms jitter of a mode's phase in rad, which is undone"),
     ):
         each = f"{meaning} (default: {default:g}); or X,Y,... for each"
         group.add_argument(flag, type=number_list, default=default, metavar="X", help=each)
@@ -139,7 +140,11 @@ def lab_from(args: argparse.Namespace) -> Lab:
     from sf_gtomo.measurement.lab import Lab
 
     return Lab(
-        args.efficiency, args.electronic_noise, args.max_squeezing_db, args.ancilla_efficiency
+        args.efficiency,
+        args.electronic_noise,
+        args.max_squeezing_db,
+        args.ancilla_efficiency,
+        phase_noise=args.phase_noise,
     )
 
 

@@ -57,11 +57,12 @@ def _print(
     result: Result, asked: dict[str, Interval], true_distance: Distance | None, as_json: bool
 ) -> None:
     from sf_gtomo.distance.printing import outward, rounded_up
+    from sf_gtomo.results.figures import as_json as interval_json
     from sf_gtomo.results.summary import published_figures, summarise
 
     if as_json:
         figures = {**published_figures(result), **asked}
-        data = {**result.to_dict(), "intervals": {k: v._asdict() for k, v in figures.items()}}
+        data = {**result.to_dict(), "intervals": {k: interval_json(v) for k, v in figures.items()}}
         if true_distance is not None:
             data["true_distance"] = asdict(true_distance)
         print_json(data)

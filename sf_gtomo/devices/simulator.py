@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +11,13 @@ import strawberryfields as sf
 
 from sf_gtomo.circuits.engine.outcomes import OutcomeLaw, outcome_law
 from sf_gtomo.circuits.sf.source import measured_circuit
+from sf_gtomo.devices.jitter import jittered_readings
 from sf_gtomo.gaussian.checks import MOST_SAMPLES, check_choice, check_count
+from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.setting import Setting
 
 SAMPLINGS = ("auto", "shots", "moments")
 _CHUNK_VALUES = 2**18
@@ -82,6 +86,12 @@ class Simulator:
             moments += batch
             advance(batch.count)
         return SimulatedRound(moments, first_shots, "moments" if exact else "shots")
+
+    def with_jitter(
+        self, state: GaussianState, setting: Setting, lab: Lab, shots: int
+    ) -> Iterator[Array]:
+        """Yield every reading of a round under the phase noise of `lab`, in chunks, at hbar = 2."""
+        return jittered_readings(state, setting, lab, shots, self._rng)
 
     def _exact_moments(self, law: OutcomeLaw, shots: int) -> Moments:
         """Draw the mean, and the scatter's square root by Bartlett's decomposition."""

@@ -103,9 +103,11 @@ class PublishedFigures(ABC, Generic[Bar]):
 
     def quadrature_variance(self, angle: float, mode: int = 0) -> Bar:
         """The variance of x cos(`angle`) + p sin(`angle`) of one mode; `angle` is in rad."""
-        (mode,) = check_modes([mode], range(self._modes))
-        vectors = figures.quadratures(self._modes, mode, check_number("angle", angle))
-        return self.variance(vectors[:, 0])
+        return self._interval(self._quadrature(angle, mode))
+
+    def quadrature_db(self, angle: float, mode: int = 0) -> Bar:
+        """`quadrature_variance` in dB above the vacuum's: negative where it is squeezed."""
+        return self._interval(replace(self._quadrature(angle, mode), shown=figures.decibels))
 
     def duan(self, a: int = 0, b: int = 1, *, angles: Sequence[float] | None = None) -> Bar:
         """[Var(x_a - x_b) + Var(p_a + p_b)] / 4. An upper end below 1 shows entanglement.
@@ -209,6 +211,11 @@ class PublishedFigures(ABC, Generic[Bar]):
                 turn = brentq(margin, 0, math.pi / 4, (side,), xtol=1e-15, rtol=1e-6)
             reach.append(turn * (1 + 2e-6) + 2e-15)
         return self._bar(angle, angle - reach[0], angle + reach[1])
+
+    def _quadrature(self, angle: float, mode: int) -> Figure:
+        (mode,) = check_modes([mode], range(self._modes))
+        vectors = figures.quadratures(self._modes, mode, check_number("angle", angle))
+        return figures.variance(vectors[:, :1])
 
     def _pair(
         self, a: int, b: int, angles: Sequence[float] | None

@@ -80,6 +80,8 @@ JOINT_RECORD = Split(shots=0.85, uncertainty=0.15)
 ROUND_TESTS = Split(test=2 / 3, calibration=1 / 3)
 """A test of one round, and the error of the round's calibration that it allows for."""
 AGREEMENT = Split(covariance=0.5, mean=0.5)
+JITTER_TESTS = Split(shape=0.3, others=0.6, uncertainty=0.1)
+"""With stated phase noise: the shape that it predicts, the usual tests, and the state before it."""
 JOINT_SHOTS = Split(clipping=0.05, outliers=0.1, shape=0.35, correlation=0.25, drift=0.25)
 SCAN_RECORD = Split(calibration=0.05, uncertainty=0.1, clipping=0.05, offset=0.1, channels=0.7)
 SCAN_CHANNEL = Split(

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import copy
+
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
@@ -11,15 +13,14 @@ _HELD_VALUES = 2**18
 
 
 class BlockSums:
-    """The `counts` (B,), `firsts` (B, d) and `seconds` (B, d, d) of z = `frame`^-1 (y - `centre`).
+    """The `counts` (B,), `firsts` (B, d) and `seconds` (B, d, d) of z = `frame`^-1 (y - centre).
 
     All blocks but the last are equally long. When they are too many, neighbours merge. The frame
     should roughly whiten the shots, so that the raw sums lose no digits.
     """
 
-    def __init__(self, centre: Array, frame: Array) -> None:
-        width = len(centre)
-        self.centre, self.frame = centre, frame
+    def __init__(self, frame: Array) -> None:
+        self.frame, width = frame, len(frame)
         self._room = min(max(_HELD_VALUES // width**2, _FEWEST_BLOCKS), _MOST_BLOCKS) // 2 * 2
         self._firsts = np.zeros((self._room, width))
         self._seconds = np.zeros((self._room, width, width))
@@ -39,6 +40,12 @@ class BlockSums:
     def seconds(self) -> Array:
         """Each block's sum of z z^T."""
         return self._seconds[: -(-self.count // self._length)]
+
+    def transformed(self, matrix: Array) -> BlockSums:
+        """Return a view of the same sums as those of the shots `matrix` @ y."""
+        other = copy.copy(self)
+        other.frame = matrix @ self.frame
+        return other
 
     def add(self, white: Array) -> None:
         """Take in the next z, shape (d, rows)."""

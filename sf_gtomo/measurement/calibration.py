@@ -16,18 +16,32 @@ from sf_gtomo.measurement.setting import Setting
 
 @dataclass(frozen=True, eq=False)
 class Blank:
-    """Each detector's mean and unbiased variance over `count` shots without a signal."""
+    """Each detector's mean and unbiased variance over `count` shots without a signal.
+
+    `shared` says that one column stands for all detectors. `errors` (2, detectors) are robust
+    standard errors of the means and the variances, with so many `degrees` of freedom.
+    """
 
     count: int
     mean: Array
     variance: Array
+    shared: bool = False
+    errors: Array | None = None
+    degrees: float | None = None
 
     @classmethod
     def of(cls, moments: Moments, detectors: int) -> Blank:
         """Return the blank of `moments`, whose one column may stand for all `detectors`."""
         columns = moments.mean, np.sum(moments.factor**2, axis=1)
         mean, variance = (np.broadcast_to(column, detectors) for column in columns)
-        return cls(moments.count, mean, variance)
+        return cls(moments.count, mean, variance, len(moments.mean) < detectors)
+
+    @property
+    def standard_errors(self) -> Array:
+        """`errors`, or else those of independent Gaussian shots."""
+        if self.errors is not None:
+            return self.errors
+        return np.sqrt([self.variance / self.count, 2 * self.variance**2 / (self.count - 1)])
 
     def variance_range(self, level: float) -> Array:
         """Return the ends (2, detectors) of intervals that each fail with chance `level`."""

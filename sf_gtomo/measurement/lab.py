@@ -9,6 +9,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sf_gtomo.gaussian.checks import check_number
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.phase_noise import check_phase_noise, per_mode
 from sf_gtomo.storage.schema import Stored, declare, encode
 
 PerDetector: TypeAlias = float | Sequence[float]
@@ -30,6 +32,8 @@ class Lab(Stored):
             number, or one for each detector.
         max_squeezing_db: The most that an ancilla's squeezer can do, before any loss.
         ancilla_efficiency: Transmission from an ancilla's squeezer to the beam splitter, in (0, 1].
+        phase_noise: The rms jitter of each signal mode's phase from shot to shot, in rad; one
+            number, or one for each mode. It is undone, and the certificate is then asymptotic.
 
     >>> import sf_gtomo as gt
     >>> round(gt.Lab(efficiency=0.8, electronic_noise=0.04).detector_noise, 9)
@@ -40,12 +44,14 @@ class Lab(Stored):
     electronic_noise: PerDetector = 0.0
     max_squeezing_db: float | None = None
     ancilla_efficiency: float = 1.0
+    phase_noise: PerDetector = 0.0
 
     def __post_init__(self) -> None:
         checked = {
             "efficiency": _per_detector("efficiency", self.efficiency, _transmission),
             "electronic_noise": _per_detector("electronic_noise", self.electronic_noise, _size),
             "ancilla_efficiency": _transmission("ancilla_efficiency", self.ancilla_efficiency),
+            "phase_noise": _per_detector("phase_noise", self.phase_noise, check_phase_noise),
         }
         if self.max_squeezing_db is not None:
             checked["max_squeezing_db"] = _size("max_squeezing_db", self.max_squeezing_db)
@@ -67,6 +73,19 @@ class Lab(Stored):
     def uniform(self) -> bool:
         """Whether one number describes all detectors."""
         return not np.ndim(self.detector_noise)
+
+    @property
+    def jitters(self) -> bool:
+        """Whether any phase noise is stated."""
+        return bool(np.any(self.phase_noise))
+
+    def jitter(self, modes: int) -> Array:
+        """Return each mode's `phase_noise`."""
+        return per_mode(self.phase_noise, modes)
+
+    def jitter_range(self, modes: int) -> Array:
+        """Return the least and the greatest phase noise of each mode, shape (2, modes)."""
+        return np.array([self.jitter(modes)] * 2)
 
     def check_detectors(self, count: int) -> None:
         """Refuse numbers that were given for another `count` of detectors."""

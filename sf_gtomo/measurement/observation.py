@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
 from sf_gtomo.gaussian.checks import check_choice, check_count, check_number
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.model import ShotModel
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.setting import Setting
-from sf_gtomo.storage.schema import Stored
+from sf_gtomo.storage.schema import NOT_STORED, Stored
 
 STAGES = ("unsqueeze", "pilot", "certify")
 
@@ -48,19 +49,26 @@ class Request(Stored):
 
     def asked(self) -> dict[str, Any]:
         """Return the request's fields, to build an observation or a round from."""
-        return {field.name: getattr(self, field.name) for field in fields(Request)}
+        return {each.name: getattr(self, each.name) for each in fields(Request)}
 
-    def observed(self, moments: Moments, calibration: Calibration) -> Observation:
+    def observed(
+        self, moments: Moments, calibration: Calibration, blocks: BlockSums | None = None
+    ) -> Observation:
         """Return the observation of the shots y with these `moments`."""
-        return Observation(**self.asked(), moments=moments, calibration=calibration)
+        return Observation(**self.asked(), moments=moments, calibration=calibration, blocks=blocks)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observation(Request):
-    """A request that was met: the `moments` of its shots y, which follow `model`."""
+    """A request that was met: the `moments` of its shots y, which follow `model`.
+
+    `blocks` are sums over stretches of these shots, and of the earlier certifying ones of the same
+    setting. They are None where the shots are Gaussian by construction.
+    """
 
     moments: Moments
     calibration: Calibration
+    blocks: BlockSums | None = field(default=None, metadata=NOT_STORED)
 
     def __post_init__(self) -> None:
         super().__post_init__()

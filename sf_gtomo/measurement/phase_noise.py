@@ -3,13 +3,35 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.symplectic import Array
 
 MAX_PHASE_NOISE = 0.5
 """In rad rms. Beyond it a phase is hardly locked, and undoing it multiplies every error."""
+
+
+def check_phase_noise(name: str, value: Any) -> float:
+    """Return a stated jitter, or refuse one that cannot be in rad."""
+    if check_number(name, value, minimum=0) > MAX_PHASE_NOISE:
+        raise ValueError(
+            f"`{name}` is in rad rms and must be at most {MAX_PHASE_NOISE:g}, got {value:g}. "
+            f"{value:g} mrad are {value / 1000:g} rad."
+        )
+    return float(value)
+
+
+def per_mode(phase_noise: Any, modes: int) -> Array:
+    """Return one jitter for each of `modes`."""
+    if np.size(phase_noise) not in (1, modes):
+        raise ValueError(
+            f"`phase_noise` must be one number, or one for each of the {modes} mode(s); got "
+            f"{np.size(phase_noise)}"
+        )
+    return np.resize(np.array(phase_noise, dtype=float), modes)
 
 
 def turned(points: Array, angles: Array) -> Array:

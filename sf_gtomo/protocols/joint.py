@@ -8,6 +8,8 @@ from collections.abc import Sequence
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.joint import observed_estimate
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import Protocol, Step
@@ -16,6 +18,8 @@ from sf_gtomo.protocols.rules import certified, paper
 
 class JointProtocol(Protocol):
     """A protocol that measures all quadratures in every shot."""
+
+    undoes_phase_noise = True
 
     @property
     @abstractmethod
@@ -35,6 +39,9 @@ class JointProtocol(Protocol):
 
     def certificate(self, observations: Sequence[Observation], delta: float) -> Certificate:
         return certify_observations(observations, delta, delta)
+
+    def robust_estimate(self, observations: Sequence[Observation]) -> MomentEstimate:
+        return observed_estimate(observations)
 
     def known_rounds(self) -> tuple[int, ...] | None:
         return paper.schedule(self, self.theorem) if self.goal.rule == "paper" else None

@@ -121,6 +121,9 @@ def plan(
         if squeezing_db is None:
             assumption += ", and no prior bound on the squeezing"
 
+    if goal.lab.jitters:
+        assumption += ", leaving out the phase noise, which takes further looks to undo"
+
     costs: dict[tuple[str, str], int | None] = {}
     with progress_bar(progress, "rounds", desc="planning") as bar:
         rounds = _rounds(protocol_for(goal), state, bar.update)

@@ -14,6 +14,7 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.estimate import check_enough_shots
+from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.observation import Observation, Request
@@ -29,11 +30,20 @@ class Protocol(ABC):
 
     adapts: ClassVar[bool] = False
     """Whether later settings depend on earlier shots."""
+    undoes_phase_noise: ClassVar[bool] = False
+    """Whether its certified rule allows for `Lab.phase_noise`."""
 
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
         goal.lab.check_detectors(self.first_setting.detectors)
         check_enough_shots(self.budget, 2 * goal.modes)
+        if goal.lab.jitter(goal.modes).any() and (
+            goal.rule == "paper" or not self.undoes_phase_noise
+        ):
+            raise NoGuaranteeError(
+                f'`phase_noise` cannot be undone by `protocol="{goal.protocol}"` with '
+                f'`rule="{goal.rule}"`; use `protocol="adaptive"` with `rule="certified"`'
+            )
 
     @property
     @abstractmethod
@@ -47,6 +57,16 @@ class Protocol(ABC):
     @abstractmethod
     def certificate(self, observations: Sequence[Observation], delta: float) -> Certificate:
         """Return a certificate from one sitting, or from all certifying shots, at one look."""
+
+    def robust_estimate(self, observations: Sequence[Observation]) -> MomentEstimate | None:
+        """Return the moments behind the robust figures, from the shots that `certificate` takes."""
+        return None
+
+    def with_robust(self, conclusion: Conclusion, history: Sequence[Observation]) -> Conclusion:
+        """Return `conclusion` with the robust estimate of the certifying shots, or the last."""
+        used = [each for each in history if each.stage == "certify"]
+        used = used or [each for each in history if each.sitting == history[-1].sitting]
+        return replace(conclusion, estimate=self.robust_estimate(used))
 
     def steered(self, state: GaussianState) -> Setting:
         """Return a setting that suits a source like `state`."""

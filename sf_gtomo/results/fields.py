@@ -12,6 +12,8 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.intervals import Intervals
 from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.robust.figures import Robust
+from sf_gtomo.inference.robust.table import detection_of
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.round import Round
@@ -43,6 +45,7 @@ class ResultFields:
     lab: Lab = field(default_factory=Lab)
     details: Mapping[str, Any] = field(default_factory=dict)
     preview: Array | None = None
+    robust: Robust | None = None
 
     @cached_property
     def reports(self) -> Reports:
@@ -55,6 +58,8 @@ class ResultFields:
         if self.epsilon is None or self.region is None:
             raise ValueError(
                 "the certificate was withheld, so there are no intervals; see `warnings` for the "
-                "cause and `state` for the moments"
+                "cause, and `robust` for error bars that need no certificate"
             )
-        return Intervals(self.region, self.epsilon)
+        if self.robust is not None:
+            return Intervals(self.region, self.epsilon, self.robust.detection)
+        return Intervals(self.region, self.epsilon, detection_of(self.lab, self.state.num_modes))

@@ -13,6 +13,7 @@ from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.gaussian.checks import check_count, check_number, check_probability
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.results.fields import ResultFields
+from sf_gtomo.results.figures import as_json, listed_figures
 from sf_gtomo.results.round import with_sittings
 from sf_gtomo.results.summary import summarise
 from sf_gtomo.storage.format import Format, read_json
@@ -41,6 +42,8 @@ class Result(ResultFields):
         region: The confidence region behind `intervals`.
         details: `reports` as JSON values.
         preview: Up to 1000 shots as points in phase space, for plots.
+        robust: Figures whose error bars assume neither Gaussian nor independent shots. They are
+            given also when `epsilon` is withheld. None if the units are wrong or shots repeat.
     """
 
     def to_dict(self, *, preview: bool = False) -> dict[str, Any]:
@@ -48,6 +51,10 @@ class Result(ResultFields):
         data = encode(self if preview else replace(self, preview=None))
         if self.region:
             del data["region"]["state"]
+        if self.robust:
+            # The usual figures go first, for readers of the file. Loading works them out anew.
+            figures = {x.name: as_json(x.interval) for x in listed_figures(self.robust)}
+            data["robust"] = {**figures, **data["robust"]}
         source = self.rounds[0].source if self.rounds else None
         return {"format": FORMAT.tag, **data, "source": source and source.to_dict()}
 

@@ -10,18 +10,15 @@ import numpy as np
 from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.intervals import Interval
+from sf_gtomo.inference.robust.figures import GAUSSIAN, Robust
 from sf_gtomo.results.fields import ResultFields
+from sf_gtomo.results.figures import LABELS, Listed, listed_figures
 
 Row = tuple[str, str]
 
 _WIDTH = 100
 _MOST_MODES_PRINTED = 3
-_FIGURES = {
-    "squeezing_db": "squeezing (dB)",
-    "antisqueezing_db": "anti-squeezing (dB)",
-    "purity": "purity",
-    "mean_photons": "mean photons",
-}
+_OF_STATE = "squeezing_db", "antisqueezing_db", "purity", "mean_photons"
 
 
 def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
@@ -38,10 +35,12 @@ def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
         *details,
         *_figures(result),
     ]
-    if n <= _MOST_MODES_PRINTED:
+    if n <= _MOST_MODES_PRINTED and _determined(result):
         rows.append(("means (xxpp)", _matrix(result.state.means[None, :])))
         rows.append(("cov (vacuum = 1)", _matrix(result.state.cov)))
     sections = [f"{title}\n{aligned(rows)}"]
+    if result.robust:
+        sections.append(_robust(result.robust))
     if result.rounds:
         sections.append(_rounds(result))
     if result.warnings:
@@ -54,10 +53,7 @@ def published_figures(result: ResultFields) -> dict[str, Interval]:
     """Return the intervals that every summary shows; none if the certificate is withheld."""
     if result.epsilon is None or result.region is None:
         return {}
-    figures = {name: getattr(result.intervals, name) for name in _FIGURES}
-    if result.state.num_modes == 2:
-        figures["log_negativity"] = result.intervals.log_negativity(0)
-    return figures
+    return {each.name: each.interval for each in listed_figures(result.intervals)}
 
 
 def aligned(rows: Iterable[Row]) -> str:
@@ -83,8 +79,36 @@ def describe_guarantee(result: ResultFields) -> str:
 
 def _figures(result: ResultFields) -> list[Row]:
     shown = {name: str(interval) for name, interval in published_figures(result).items()}
-    shown = shown or {name: f"{getattr(result.state, name):z.4g}" for name in _FIGURES}
-    return [(_FIGURES.get(name, "log negativity"), text) for name, text in shown.items()]
+    if not (shown or result.robust) and _determined(result):
+        shown = {name: f"{getattr(result.state, name):z.4g}" for name in _OF_STATE}
+    return [(LABELS[name], text) for name, text in shown.items()]
+
+
+def _determined(result: ResultFields) -> bool:
+    return all(finding.name != "undetermined" for finding in result.findings)
+
+
+def _robust(robust: Robust) -> str:
+    listed = listed_figures(robust)
+    if not listed:
+        return "Robust figures: the shots are too few for error bars."
+
+    def row(each: Listed) -> Row:
+        marked = getattr(each.interval, "property_of", None) == GAUSSIAN
+        return each.label + (" *" if marked else ""), str(each.interval)
+
+    rows, notes = [row(each) for each in listed], list(robust.notes)
+    if any(label.endswith("*") for label, _ in rows):
+        notes.insert(0, "* Of the Gaussian state with the same moments. The rest are of the light.")
+    if robust.findings:
+        names = ", ".join(dict.fromkeys(finding.name for finding in robust.findings))
+        notes.append(f"Read these beside the findings below: {names}.")
+    title = (
+        f"Robust figures: value ± standard error [{100 * (1 - robust.delta):.10g}% interval, "
+        "asymptotic, each on its own]"
+    )
+    wrapped = (textwrap.fill(x, _WIDTH, initial_indent="  ", subsequent_indent="  ") for x in notes)
+    return "\n".join([title, aligned(rows), *wrapped])
 
 
 def _matrix(matrix: Array) -> str:

@@ -17,6 +17,7 @@ from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.risk import BLANK_TESTS, BLANKS
+from sf_gtomo.inference.robust.joint import robust_blank
 from sf_gtomo.measurement.calibration import Blank, Calibration
 from sf_gtomo.measurement.lab import Lab, check_per_detector
 from sf_gtomo.measurement.moments import Moments
@@ -88,12 +89,12 @@ def calibrate(
                 signal or opened.get("vacuum", record), opened.get("vacuum")
             )
             opened[name] = record
-            moments, failed = _read_blank(record, name, detectors, repeats, BLANKS.of(level)[name])
+            blank, failed = _read_blank(record, name, detectors, repeats, BLANKS.of(level)[name])
         except ValueError as error:
             raise ValueError(f"In the {name} record: {error}") from None
-        blanks[name] = Blank.of(moments, detectors)
+        blanks[name] = blank
         warnings = [f"In the {name} record: {warning}" for warning in record.warnings]
-        if len(moments.mean) < detectors:
+        if blank.shared:
             warnings.append(f"The {name} record has one column, which is taken for all detectors.")
         remarks += Remarks(
             [Finding("calibration", f"In the {name} record: {x.message}") for x in failed],
@@ -139,7 +140,7 @@ def _open_blank(source: Any, options: ReadOptions) -> Record:
 
 def _read_blank(
     record: Record, role: str, detectors: int, repeats: Repeats, level: float
-) -> tuple[Moments, list[Finding]]:
+) -> tuple[Blank, list[Finding]]:
     if record.columns not in (1, detectors):
         raise ValueError(
             f"expected one column for each of the signal's {detectors} detectors, got "
@@ -155,7 +156,8 @@ def _read_blank(
     if not np.diagonal(moments.cov).all():
         raise ValueError("a column is constant, so it holds no noise to measure.")
     found = monitor.findings(levels["shots"])
-    return moments, found + _crosstalk_findings(moments, levels["crosstalk"])
+    found += _crosstalk_findings(moments, levels["crosstalk"])
+    return robust_blank(moments, monitor.blocks(), detectors), found
 
 
 def _crosstalk_findings(moments: Moments, level: float) -> list[Finding]:

@@ -9,6 +9,8 @@ from typing import Any
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.finding import Finding, one_of_each
+from sf_gtomo.inference.risk import FIT_ALARMS, JITTER_TESTS
+from sf_gtomo.inference.robust.table import overcorrection_findings, robust_figures
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.protocols.goal import Goal
@@ -46,16 +48,24 @@ def result_of(
     `calibration` is that of the certifying shots, and `fields` are the result's other fields.
     """
     findings, reports = tuple(dict.fromkeys(remarks.findings)), remarks.reports
-    withheld = bool(findings) and not ignore_diagnostics
+    robust, estimate = None, conclusion.estimate
+    if estimate is not None:
+        level = JITTER_TESTS.of(FIT_ALARMS["signal"])["uncertainty"]
+        findings += overcorrection_findings(estimate, findings, level)
+        robust = robust_figures(estimate, fields["delta"], calibration.table, findings)
+    undetermined = any(finding.name == "undetermined" for finding in findings)
+    withheld = undetermined or (bool(findings) and not ignore_diagnostics)
     warnings = [*remarks.warnings, *(() if withheld else conclusion.warnings)]
     warnings += [finding.message for finding in findings]
-    if withheld:
+    if estimate is not None and robust is None:
+        warnings.append("No robust figures are given: wrong units or repeated shots void them too.")
+    if withheld and not undetermined:
         reports = replace(reports, finite_sample=None)
         warnings.append(
             "The certificate is withheld, because it assumes independent shots of one Gaussian "
             "state. `ignore_diagnostics` overrides this."
         )
-    elif findings:
+    elif findings and not withheld:
         warnings.append(
             "Failed diagnostics were overridden: epsilon holds only if the shots are nevertheless "
             "independent draws from one Gaussian state."
@@ -71,6 +81,7 @@ def result_of(
         findings=findings,
         overridden=bool(findings) and not withheld,
         details=reports.to_dict(),
+        robust=robust,
         **fields,
     )
 

@@ -8,6 +8,7 @@ from dataclasses import replace
 from sf_gtomo.circuits.engine.outcomes import OutcomeLaw
 from sf_gtomo.devices.device import Device, check_device, checked_samples
 from sf_gtomo.devices.simulator import Simulator
+from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.repeats import Source
 from sf_gtomo.inference.finding import Finding
@@ -48,6 +49,33 @@ class SimulatorSampler:
     final_findings = sitting_findings
 
 
+class JitterSampler(SimulatorSampler):
+    """Takes rounds on the simulator with phase noise, which needs every shot to be drawn."""
+
+    def __init__(self, simulator: Simulator, calibration: Calibration, state: GaussianState):
+        super().__init__(simulator, calibration)
+        self._state, self._screen = state, Screen()
+
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+        """Take a round, and return how that was done and its shots."""
+        setting, lab = planned.setting, self.calibration.lab
+        chunks = self._simulator.with_jitter(self._state, setting, lab, planned.shots)
+        shots = self._screen.take(
+            _counted(chunks, advance),
+            setting,
+            self.calibration,
+            Source.named("the simulator"),
+            certifying=planned.stage == "certify",
+        )
+        return replace(planned, backend="jitter"), shots
+
+
+def _counted(chunks: Iterator[Array], advance: Advance) -> Iterator[Array]:
+    for chunk in chunks:
+        advance(len(chunk))
+        yield chunk
+
+
 class DeviceSampler:
     """Takes rounds on a user's device, and screens their shots."""
 
@@ -61,15 +89,10 @@ class DeviceSampler:
     def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
         """Take a round, and return how that was done and its shots."""
         setting, self._rounds = planned.setting, self._rounds + 1
-
-        def jobs() -> Iterator[Array]:
-            program, width = planned.program, setting.detectors
-            for samples in checked_samples(self._device, program, planned.shots, width):
-                advance(len(samples))
-                yield samples
-
+        samples = checked_samples(self._device, planned.program, planned.shots, setting.detectors)
+        jobs = _counted(samples, advance)
         source, certifying = Source.named(f"round {self._rounds}"), planned.stage == "certify"
-        shots = self._screen.take(jobs(), setting, self.calibration, source, certifying=certifying)
+        shots = self._screen.take(jobs, setting, self.calibration, source, certifying=certifying)
         return planned, shots
 
     def sitting_findings(self, history: Sequence[Observation]) -> list[Finding]:

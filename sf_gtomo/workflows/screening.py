@@ -12,13 +12,17 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.agreement import disagreement
+from sf_gtomo.inference.diagnostics.frame import dependent_columns
+from sf_gtomo.inference.diagnostics.jitter import MOST_KURTOSIS, with_phase_noise
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
+from sf_gtomo.inference.diagnostics.probes import Probes, joint_probes
 from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
 from sf_gtomo.inference.diagnostics.slips import possible_slips
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.finding import Finding, one_of_each
 from sf_gtomo.inference.risk import ROUND_ALARMS, ROUND_TESTS, RUN_ALARMS
 from sf_gtomo.inference.systematics import shot_slack
+from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.observation import Observation
@@ -32,10 +36,40 @@ _REFERENCE_DELTA = 0.05
 
 @dataclass(frozen=True, eq=False)
 class Shots:
-    """The `moments` of some shots y, and the `first` of their readings with the vacuum's as 1."""
+    """The `moments` of some shots y, and the `first` of their readings with the vacuum's as 1.
+
+    `blocks` are those of an `Observation`.
+    """
 
     moments: Moments
     first: Array
+    blocks: BlockSums | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class _Watched:
+    """The raw readings of one setting."""
+
+    setting: Setting
+    calibration: Calibration
+    monitor: JointMonitor
+
+    @property
+    def readout(self) -> Array:
+        calibration = self.calibration
+        return self.setting.readout(calibration.lab) / np.sqrt(calibration.vacuum_variance)
+
+    def findings(self, level: float) -> list[Finding]:
+        lab, modes = self.calibration.lab, self.setting.modes
+        return with_phase_noise(self.monitor.findings, self._probes, lab, modes, level)
+
+    def _probes(self) -> list[Probes]:
+        model, raw = self.setting.model(self.calibration.table), self.monitor.moments()
+        if model.projection is not None or dependent_columns(raw).any():
+            return []
+        directions, *shapes = self.monitor.shapes()
+        moments = self.calibration.shot_moments(raw, self.setting)
+        return joint_probes(moments, model, directions @ np.linalg.inv(self.readout), *shapes)
 
 
 class Screen:
@@ -43,7 +77,7 @@ class Screen:
 
     def __init__(self, repeats: Repeats | None = None) -> None:
         self.repeats = repeats or Repeats()
-        self._monitors: list[tuple[Setting, JointMonitor]] = []
+        self._watched: list[_Watched] = []
 
     def take(
         self,
@@ -55,27 +89,31 @@ class Screen:
         certifying: bool,
     ) -> Shots:
         """Return the statistics of raw readings, which come in `blocks` of rows."""
-        monitor = next((x for known, x in self._monitors if known.same_as(setting)), None)
+        known = next((x for x in self._watched if certifying and x.setting.same_as(setting)), None)
+        watched = known or _Watched(setting, calibration, JointMonitor())
         # A new monitor sums the moments anyway.
-        summing = monitor is not None or not certifying
-        if certifying and monitor is None:
-            self._monitors.append((setting, monitor := JointMonitor()))
+        monitor, summing = watched.monitor, known is not None or not certifying
+        if not summing:
+            self._watched.append(watched)
         first, sums = np.empty((0, setting.detectors)), list[Moments]()
         for block in blocks:
             first = np.vstack([first, block[: preview_rows(setting.detectors) - len(first)]])
             self.repeats.add(source, block, math.sqrt(calibration.vacuum_variance[0]))
-            if certifying and monitor:
-                monitor.add(block)
+            monitor.add(block)
             if summing:
                 sums = [functools.reduce(operator.add, sums, Moments.of(block))]
-        raw = monitor.moments() if monitor and not summing else sums[0]
-        return Shots(calibration.shot_moments(raw, setting), calibration.in_vacuum_units(first))
+        raw = sums[0] if summing else monitor.moments()
+        return Shots(
+            calibration.shot_moments(raw, setting),
+            calibration.in_vacuum_units(first),
+            monitor.blocks().transformed(watched.readout),
+        )
 
     def findings(self, level: float) -> list[Finding]:
         """Return what the shots show against independent draws from one Gaussian state."""
         found = self.repeats.findings()
-        for _, monitor in self._monitors:
-            found += monitor.findings(level / len(self._monitors))
+        for watched in self._watched:
+            found += watched.findings(level / len(self._watched))
         return one_of_each(found)
 
 
@@ -135,7 +173,9 @@ def _misfits(protocol: Protocol, history: Sequence[Observation], level: float) -
         region = protocol.certificate(history[len(earlier) :], _REFERENCE_DELTA).region
     except ValueError:  # Such shots fail another test.
         return []
-    return [disagreement(each, region, level / len(earlier)) for each in earlier]
+    # Phase noise gives the shots heavy tails, and their variances more scatter.
+    scatter = math.sqrt(1 + MOST_KURTOSIS / 2) if protocol.goal.lab.jitters else 1
+    return [disagreement(each, region, level / len(earlier)) / scatter for each in earlier]
 
 
 def _likely_slip(protocol: Protocol, history: Sequence[Observation], level: float) -> str:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.compiler import as_modelled
-from sf_gtomo.circuits.sf.source import source_circuit
+from sf_gtomo.circuits.sf.source import source_circuit, state_of_circuit
 from sf_gtomo.devices.device import Device
 from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.devices.stand_ins import announce_rounds
@@ -28,7 +28,7 @@ from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
 from sf_gtomo.workflows.calibration import Readings, calibrate
 from sf_gtomo.workflows.outcome import Remarks, result_of_run
-from sf_gtomo.workflows.samplers import DeviceSampler, SimulatorSampler
+from sf_gtomo.workflows.samplers import DeviceSampler, JitterSampler, SimulatorSampler
 from sf_gtomo.workflows.screening import Screen
 
 if TYPE_CHECKING:
@@ -92,6 +92,7 @@ def tomography(
     own_units = vacuum_variance is None and vacuum is None and dark is None
     simulator = device if type(device) is Simulator and own_units else None
     free_shots = simulator is not None and simulator.sampling != "shots"
+    free_shots = free_shots and not (isinstance(lab, Lab) and lab.jitters)
     chosen = protocol_from_arguments(
         modes=len(circuit.outputs),
         protocol=protocol,
@@ -109,7 +110,10 @@ def tomography(
     lab, detectors = chosen.goal.lab, chosen.first_setting.detectors
     remarks = Remarks(warnings=circuit.notices)
     sampler: SimulatorSampler | DeviceSampler
-    if simulator:
+    if simulator and lab.jitters:
+        exact = Calibration.exact(lab, detectors)
+        sampler = JitterSampler(simulator, exact, state_of_circuit(circuit))
+    elif simulator:
         sampler = SimulatorSampler(simulator, Calibration.exact(lab, detectors))
     else:
         if vacuum_variance is None and vacuum is None:
@@ -140,7 +144,7 @@ def _run(
                 planned = Round(**request.asked(), source=source, lab=goal.lab)
                 done, shots = sampler.take(planned, bar.update)
                 rounds.append(done)
-                history.append(request.observed(shots.moments, sampler.calibration))
+                history.append(request.observed(shots.moments, sampler.calibration, shots.blocks))
             found = sampler.sitting_findings(history)
             remarks += Remarks(found)
             if found and not ignore_diagnostics:
@@ -149,7 +153,7 @@ def _run(
                 break
     return result_of_run(
         goal,
-        step,
+        protocol.with_robust(step, history),
         history,
         rounds,
         remarks + Remarks(sampler.final_findings(history)),

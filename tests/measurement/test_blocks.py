@@ -7,7 +7,7 @@ from sf_gtomo.measurement.blocks import BlockSums
 @pytest.mark.parametrize("width", [2, 6])
 def test_blocks_are_consecutive_however_the_shots_arrive(width):
     shots = np.random.default_rng(0).standard_normal((width, 9001))
-    blocks = BlockSums(np.zeros(width), np.eye(width))
+    blocks = BlockSums(np.eye(width))
     for part in np.split(shots, [1, 700, 703, 5000], axis=1):
         blocks.add(part)
     parts = np.split(shots, np.cumsum(blocks.counts[:-1]).astype(int), axis=1)

@@ -31,6 +31,7 @@ from sf_gtomo.inference.diagnostics.shape import (
 from sf_gtomo.inference.diagnostics.significance import score_limit
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.risk import JOINT_SHOTS
+from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.moments import Moments
 
 _BLOCK_VALUES = 2**17
@@ -52,12 +53,13 @@ class JointMonitor:
 
     def __init__(self) -> None:
         self._tally: _Tally | None = None
+        self._completed: _Tally | None = None
         self._block = np.empty((0, 0))
         self._filled = 0
 
     def add(self, chunk: Array) -> None:
         """Take in the next shots, shape (rows, d)."""
-        width = chunk.shape[1]
+        width, self._completed = chunk.shape[1], None
         if not self._block.size:
             self._block = np.empty((width, max(_BLOCK_VALUES // width, 4096, 8 * width)))
         start, capacity = 0, self._block.shape[1]
@@ -80,12 +82,25 @@ class JointMonitor:
         """Return the moments of all shots so far, of which there must be at least one."""
         return self._complete().moments()
 
+    def blocks(self) -> BlockSums:
+        """Return sums over consecutive stretches of all shots so far."""
+        return self._complete().blocks
+
+    def shapes(self) -> tuple[Array, Array, int]:
+        """Return the directions (C, d) that are watched, their skewness and excess kurtosis
+        (2, C), and the shots behind these."""
+        tally = self._complete()
+        x, p = np.split(tally.whiten, 2)
+        directions = np.vstack([x, p, x + p, x - p, x + (math.sqrt(2) - 1) * p])
+        return directions, tally.shape_sums[0] / max(tally.shape_rows, 1), tally.shape_rows
+
     def _complete(self) -> _Tally:
-        rest = self._block[:, : self._filled]
-        tally = copy.deepcopy(self._tally) or _Tally(rest)
-        if self._filled:
-            tally.add(rest)
-        return tally
+        if self._completed is None:
+            rest = self._block[:, : self._filled]
+            self._completed = copy.deepcopy(self._tally) or _Tally(rest)
+            if self._filled:
+                self._completed.add(rest)
+        return self._completed
 
 
 class _Tally:
@@ -102,6 +117,7 @@ class _Tally:
         self.edges = [(Edge(-1), Edge(1)) for _ in range(width)]
         self.segments: list[Moments] = []
         self.segment_rows = max(rows // _MIN_SEGMENTS, min(rows // 2, 8), 1)
+        self.blocks = BlockSums(self.frame)
         self.lags: Lags | None = None
         self.rows = self.shape_rows = 0
         self.shape_sums = np.zeros((2, 2, len(self.places)))
@@ -116,6 +132,7 @@ class _Tally:
                 high.add(column)
         white = self.whiten @ (block - self.centre)
         self._extend_segments(white)
+        self.blocks.add(white)
         self._add_shape(white)
 
     def _extend_segments(self, white: Array) -> None:

@@ -19,6 +19,8 @@ from numpy.polynomial.hermite_e import hermegauss
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.scan import Scan
+from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.phase_noise import Dephasing, turned
 
 FEWEST_SHOTS = 100
@@ -28,6 +30,7 @@ _RULE_ERROR, _DRAWS_ERROR = 0.02, 0.2
 _SECTORS, _LEVELS, _REPRESENTED = 8, 4, 48
 _PAIR_REACH = 3
 _CHUNK = 2**16
+_AT_ONCE = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +83,20 @@ class Probes:
             m += (seen @ means - w @ self.means) / self.copies**0.5
             v += np.sum(seen @ cov * seen, axis=-1) / self.copies
         return m, v + 1 - np.sum(w @ self.cov * w, axis=-1), weights
+
+
+def joint_probes(
+    moments: Moments, model: ShotModel, directions: Array, observed: Array, shots: int
+) -> list[Probes]:
+    """Return the probes of a joint measurement's shots y along `directions` (C, d)."""
+    if shots < FEWEST_SHOTS:
+        return []
+    cov = moments.cov - model.noise_factor @ model.noise_factor.T
+    light = np.arange(len(cov) // 2), moments.mean / model.gain, cov
+    unit = directions / np.linalg.norm(directions @ moments.factor, axis=1, keepdims=True)
+    counts, copies = np.full(len(unit), float(shots)), round(model.gain**2)
+    parts = (slice(start, start + _AT_ONCE) for start in range(0, len(unit), _AT_ONCE))
+    return [Probes(*light, unit[x, None], counts[x], observed[:, x], copies) for x in parts]
 
 
 def scan_probes(scan: Scan, means: Array, cov: Array, noise: Array) -> list[Probes]:

@@ -12,6 +12,7 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
 from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.ellipsoids import enclosing
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.robust.error_bars import FEWEST_DEGREES, student
@@ -20,6 +21,12 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 4000, 60, 2**18
 # A quantile is read from the draws only if this many lie beyond it.
 _BEYOND = 30
+_OPEN = 1e30
+UNDONE = (
+    "epsilon and the intervals are for the state before the stated phase noise, which is taken as "
+    "Gaussian and independent between modes. They are asymptotic: their coverage is measured, not "
+    "proved."
+)
 
 
 def physical_state(estimate: MomentEstimate) -> GaussianState:
@@ -28,6 +35,13 @@ def physical_state(estimate: MomentEstimate) -> GaussianState:
     S, nu = williamson(point.root)
     resolution = factor_resolution(point.root, nu)
     return GaussianState.from_williamson(point.means, S, np.maximum(nu, 1), resolution)
+
+
+def no_certificate(estimate: MomentEstimate) -> Certificate:
+    """Return the estimate in a region that says nothing."""
+    state = physical_state(estimate)
+    nu = np.diag(np.tile(state.symplectic_eigenvalues, 2))
+    return Certificate(Region(state, -nu, _OPEN * nu, _OPEN * np.eye(len(nu))), _OPEN)
 
 
 def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
@@ -43,9 +57,7 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
     to_g = inverse(state.symplectic) / root_g[:, None]
     degrees = min(source.degrees for source in estimate.sources)
     if degrees < FEWEST_DEGREES:
-        return Certificate(
-            Region(state, -np.diag(nu), 1e30 * np.diag(nu), 1e30 * np.eye(width)), 1e30
-        )
+        return no_certificate(estimate)
 
     count = min(max(_DRAWN_VALUES // width**2, _FEWEST_DRAWS), _MOST_DRAWS)
     shifts, changes = estimate.changes(estimate.draw(count, np.random.default_rng(0)))
@@ -89,6 +101,12 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
     mean_factor = root_g[:, None] * enclosing(moves)
     region = Region(state, (centre - envelope) * back, (centre + envelope) * back, mean_factor)
     return Certificate(region, float(norm))
+
+
+def robust_conclusion(estimate: MomentEstimate, delta: float) -> Conclusion:
+    """Return the conclusion of a record whose stated phase noise is undone."""
+    certificate = robust_certificate(estimate, delta)
+    return Conclusion(certificate.region, certificate.epsilon, (UNDONE,), "asymptotic", estimate)
 
 
 def _spread(draws: Array) -> float:

@@ -31,6 +31,7 @@ class MomentEstimate:
             jitter, which is undone for each figure.
         unseen: Changes of the moments that the record cannot see.
         notes: What a reader of the error bars should know.
+        angles: Each mode's phases in rad, if a record has only one or two.
     """
 
     means: Array
@@ -41,6 +42,11 @@ class MomentEstimate:
     phase_noise: Array | None = None
     unseen: DenseShifts | None = None
     notes: tuple[str, ...] = ()
+    angles: tuple[tuple[float, ...], ...] = ()
+
+    def __post_init__(self) -> None:
+        if not self.frame.shape == self.white.shape == 2 * self.means.shape:
+            raise ValueError("an estimate's frame and covariance must be as wide as its means")
 
     @classmethod
     def of(

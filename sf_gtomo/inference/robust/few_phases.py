@@ -20,14 +20,20 @@ def measured_angles(groups: Groups) -> list[list[float]] | None:
     """Return each mode's phases modulo pi if no mode has more than two, and otherwise None."""
     found = []
     for phases in groups.phases:
-        own: list[float] = []
-        while len(phases):
-            if len(own) == 2:
-                return None
-            own.append(float(phases[0] % math.pi))
-            phases = phases[np.abs(np.sin(phases - phases[0])) > _SAME]
-        found.append(sorted(own))
+        # A small sample rules out most scans.
+        own = _two_angles(phases[:: len(phases) // 97 + 1]) and _two_angles(phases)
+        if not own:
+            return None
+        found.append(own)
     return found
+
+
+def _two_angles(phases: Array) -> list[float]:
+    own: list[float] = []
+    while len(phases) and len(own) < 2:
+        own.append(float(phases[0] - math.pi * math.floor((phases[0] + _SAME) / math.pi)))
+        phases = phases[np.abs(np.sin(phases - phases[0])) > _SAME]
+    return [] if len(phases) else sorted(own)
 
 
 def matching_model(groups: Groups, unseen: int) -> tuple[Array, Array]:

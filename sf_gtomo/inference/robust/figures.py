@@ -65,6 +65,13 @@ class Robust(PublishedFigures[RobustInterval]):
 
     They are asymptotic, and each interval on its own misses with a chance of about `delta`.
     `findings` are the diagnostics that failed, to be read beside them.
+
+    >>> import sf_gtomo as gt
+    >>> shots = np.random.default_rng(0).uniform(-3, 3, size=(20_000, 2))
+    >>> result = gt.fit(shots, vacuum_variance=1)
+    >>> _, lower, upper = result.robust.mean_photons
+    >>> result.epsilon, 1.9 < lower < 2 < upper < 2.1
+    (None, True)
     """
 
     estimate: MomentEstimate

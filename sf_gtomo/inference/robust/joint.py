@@ -2,20 +2,44 @@
 
 from __future__ import annotations
 
+import functools
 import math
+import operator
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.blocking import choose_blocks
+from sf_gtomo.inference.robust.detectors import DetectorFrame
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import GaussianShots, Influence, Source
+from sf_gtomo.inference.robust.table import with_table
 from sf_gtomo.measurement.blocks import BlockSums
+from sf_gtomo.measurement.calibration import Blank
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.observation import Observation
 
 _FEWEST_BLOCKS = 16
+
+
+def observed_estimate(looks: Sequence[Observation]) -> MomentEstimate:
+    """Return the estimate from all shots in `looks`, with the errors of their table."""
+    last, model = looks[-1], looks[-1].model
+    moments = functools.reduce(operator.add, (look.moments for look in looks))
+    estimate = joint_estimate(moments, model.gain, model.noise_factor, last.blocks)
+    frame = DetectorFrame.joint(estimate, last.mixing, model.gain)
+    return with_table(estimate, last.calibration, frame)
+
+
+def robust_blank(moments: Moments, blocks: BlockSums, detectors: int) -> Blank:
+    """Return the blank of a record, with errors that hold for correlated or heavy-tailed noise."""
+    shifts, degrees, _ = block_influence(blocks, blocks.frame)
+    squares = np.array([shifts.means, np.einsum("bdd->bd", shifts.covs)]) ** 2
+    errors = np.broadcast_to(np.sqrt(squares.sum(axis=1)), (2, detectors))
+    return replace(Blank.of(moments, detectors), errors=errors, degrees=degrees)
 
 
 def joint_estimate(

@@ -36,7 +36,7 @@ def phase_tolerance(groups: Groups, mean: Array, factor: Array, phase_error: Arr
     for mode in np.flatnonzero(phase_error):
         cell, margin = np.arange(len(groups)), 1.0
         if len(groups) > count:
-            x, p = Marginal.of(groups, GaussianModel(mean, factor, 0.0), mode).direction
+            x, p = Marginal.of(groups, GaussianModel(mean, factor, 0.0), mode).at().direction
             cell, margin = np.floor(np.arctan2(p, x) * count / (2 * np.pi)), _WITHIN_CELLS
         lift, rows, ends = lifts[:, mode], [mode, n + mode], []
         for error in (-phase_error[mode], phase_error[mode]):

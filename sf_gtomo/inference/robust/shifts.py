@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.robust.packing import packed, unpacked
+from sf_gtomo.storage.schema import declare
 
 
 class Gradient(NamedTuple):
@@ -64,3 +67,24 @@ class LowRankShifts:
 
 
 Shifts: TypeAlias = DenseShifts | LowRankShifts
+
+
+def _write_dense(shifts: DenseShifts) -> dict[str, Any]:
+    rows, columns = np.triu_indices(shifts.means.shape[1])
+    return {"means": packed(shifts.means), "covs": packed(shifts.covs[:, rows, columns])}
+
+
+def _read_dense(data: Mapping[str, Any]) -> DenseShifts:
+    means = unpacked(data["means"])
+    rows, columns = np.triu_indices(means.shape[1])
+    covs = np.empty((*means.shape, means.shape[1]))
+    covs[:, rows, columns] = covs[:, columns, rows] = unpacked(data["covs"])
+    return DenseShifts(means, covs)
+
+
+declare(DenseShifts, _write_dense, _read_dense)
+declare(
+    LowRankShifts,
+    lambda shifts: {name: packed(array) for name, array in vars(shifts).items()},
+    lambda data: LowRankShifts(*(unpacked(data[name]) for name in ("means", "left", "right"))),
+)

@@ -11,6 +11,9 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.shifts import DenseShifts, Gradient, Shifts
 
+MOST_DEGREES = 1e9
+"""Stands for an error whose size is known exactly."""
+
 
 def tail_degrees(second: Array | float, fourth: Array) -> Array:
     """Return degrees of freedom from the sums of the blocks' squared and fourth powers.
@@ -50,10 +53,13 @@ class Influence:
     """
 
     shifts: Shifts
-    degrees: float = math.inf
+    degrees: float = MOST_DEGREES
     mixing: Array | None = None
     leverage: Leverage | None = None
     by_block: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "degrees", min(float(self.degrees), MOST_DEGREES))
 
     def __len__(self) -> int:
         return len(self.shifts if self.mixing is None else self.mixing)

@@ -18,6 +18,8 @@ from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
 from sf_gtomo.inference.joint.estimate import Estimate, estimate
 from sf_gtomo.inference.risk import LOOKS, delta_split
+from sf_gtomo.inference.robust.certificate import UNDONE, robust_certificate
+from sf_gtomo.inference.robust.joint import observed_estimate
 from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
@@ -43,7 +45,10 @@ def next_step(protocol: Protocol, history: Sequence[Observation]) -> Request | C
     steering = [each for each in history if each.stage != "certify"]
     looks = history[len(steering) :]
     left = protocol.budget - sum(each.shots for each in steering)
-    return _look(protocol.goal, looks, left) if looks else _steer(protocol, steering, left)
+    step = _look(protocol.goal, looks, left) if looks else _steer(protocol, steering, left)
+    if isinstance(step, Conclusion) and protocol.goal.lab.jitters:
+        return replace(step, warnings=(*step.warnings, UNDONE), guarantee="asymptotic")
+    return step
 
 
 def fewest_shots(modes: int, epsilon: float) -> float:
@@ -130,6 +135,8 @@ def _check_rounding(fit: Estimate, epsilon: float, repeats: int) -> float:
 
 def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conclusion:
     def at_look(count: int) -> Certificate:
+        if goal.lab.jitters:
+            return robust_certificate(observed_estimate(looks[:count]), looks[count - 1].delta)
         return certify_observations(looks[:count], goal.delta, looks[count - 1].delta)
 
     first, latest = looks[0], at_look(len(looks))

@@ -44,6 +44,7 @@ def fit(
     guarantee: str = "auto",
     ignore_diagnostics: bool = False,
     options: ReadOptions | None = None,
+    phase_noise: ArrayLike = 0.0,
 ) -> Result:
     """Reconstruct the Gaussian state behind a record, and certify its trace distance.
 
@@ -67,6 +68,8 @@ def fit(
             "auto", which takes the first once the record pins every variance to 10%.
         ignore_diagnostics: Report a certificate although a diagnostic failed. The result says so.
         options: How to read files that are ambiguous.
+        phase_noise: The phase's rms jitter in rad; one number, or one for each mode. It is undone,
+            and the certificate is then asymptotic.
 
     Returns:
         The result. Its `epsilon` is None if the shots are not independent draws from one Gaussian
@@ -87,9 +90,12 @@ def fit(
     check_choice("guarantee", guarantee, _GUARANTEES)
     options = checked_options(options)
     record = _open(samples, phases, measurement, options, (vacuum, dark))
-    stated: Any = efficiency, electronic_noise
+    stated: Any = efficiency, electronic_noise, phase_noise
+    lab = Lab(*stated[:2], phase_noise=stated[2])
+    if lab.jitters and guarantee == "finite-sample":
+        raise ValueError("with `phase_noise` the certificate is asymptotic; leave `guarantee` out")
     units = calibrate(
-        Lab(*stated),
+        lab,
         record.columns,
         vacuum_variance=vacuum_variance,
         vacuum=vacuum,

@@ -5,6 +5,8 @@ from __future__ import annotations
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations
 from sf_gtomo.inference.risk import FIT_ALARMS, JOINT_RECORD
+from sf_gtomo.inference.robust.certificate import robust_conclusion
+from sf_gtomo.inference.robust.joint import observed_estimate
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Request
 from sf_gtomo.measurement.setting import Setting
@@ -29,7 +31,8 @@ def fit_heterodyne(
     blocks = (chunk.values for chunk in record.chunks())
     shots = screen.take(blocks, setting, calibration, source_of(record), certifying=True)
     moments, levels = shots.moments, JOINT_RECORD.of(FIT_ALARMS["signal"])
-    taken = Request(setting, moments.count, "certify", delta).observed(moments, calibration)
+    request = Request(setting, moments.count, "certify", delta)
+    taken = request.observed(moments, calibration, shots.blocks)
     findings = screen.findings(levels["shots"])
     try:
         certificate = certify_observations([taken], delta, delta)
@@ -37,7 +40,10 @@ def fit_heterodyne(
         raise type(error)(". ".join([str(error), *(x.message for x in findings[:1])])) from None
 
     warnings = (_UNCERTIFIED,) if certificate.epsilon == 1 else ()
-    conclusion = Conclusion(certificate.region, certificate.epsilon, warnings)
+    estimate = observed_estimate([taken])
+    conclusion = Conclusion(certificate.region, certificate.epsilon, warnings, estimate=estimate)
+    if calibration.lab.jitters:
+        conclusion = robust_conclusion(estimate, delta)
     noise = taken.model.noise_factor
     reports = Reports(moments=MeasuredMoments(moments.mean, moments.cov - noise @ noise.T))
     findings = impossible_variances(taken, levels["uncertainty"]) + findings

@@ -9,6 +9,8 @@ import numpy as np
 from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings
+from sf_gtomo.inference.diagnostics.jitter import with_phase_noise
+from sf_gtomo.inference.diagnostics.probes import scan_probes
 from sf_gtomo.inference.diagnostics.repeats import Repeats
 from sf_gtomo.inference.homodyne.design import listed, missing_parts
 from sf_gtomo.inference.homodyne.estimate import most_likely_models
@@ -16,10 +18,14 @@ from sf_gtomo.inference.homodyne.guarantee import certify_scan
 from sf_gtomo.inference.homodyne.marginal import PhaseCells, scan_table
 from sf_gtomo.inference.homodyne.scan import Scan
 from sf_gtomo.inference.risk import FIT_ALARMS, delta_split
+from sf_gtomo.inference.robust.certificate import robust_conclusion
+from sf_gtomo.inference.robust.few_phases import measured_angles
+from sf_gtomo.inference.robust.homodyne import calibrated_estimate
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.records.record import Record
 from sf_gtomo.results.reports import MeasuredMoments, ProvedBound, Reports, ScanTable
 from sf_gtomo.workflows.calibration import source_of
+from sf_gtomo.workflows.fit.few_phases import fit_few_phases
 from sf_gtomo.workflows.fit.fitted import Fitted
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.screening import Screen
@@ -34,6 +40,8 @@ def fit_homodyne(
 ) -> Fitted:
     """Certify and diagnose `record`."""
     scan, noise = _load(record, calibration, screen.repeats), calibration.noise
+    if angles := measured_angles(scan.groups):
+        return fit_few_phases(scan, angles, calibration, screen)
     pilot, model = most_likely_models(scan, noise)
     deltas = delta_split(calibration.measured).of(delta)
     errors = calibration.errors(deltas["calibration"])
@@ -63,15 +71,28 @@ def fit_homodyne(
     cells = [PhaseCells.of(scan, mode) for mode in range(record.columns)]
     tables = [scan_table(scan.groups, model, mode, x, noise[mode]) for mode, x in enumerate(cells)]
     level = FIT_ALARMS["signal"]
-    findings = screen.findings(level) + scan_findings(scan, cells, model, free, calibration, level)
     cov = free.factor @ free.factor.T - np.diag(np.tile(noise, 2))
+    findings = screen.findings(level) + with_phase_noise(
+        lambda own: scan_findings(scan, cells, model, free, calibration, own),
+        lambda: scan_probes(scan, free.mean, cov, noise),
+        calibration.lab,
+        record.columns,
+        level,
+    )
+    offsets = any(finding.name == "mean" for finding in findings)
+    estimate = calibrated_estimate(scan, free.mean, free.factor, calibration, offsets=offsets)
+    jitters = calibration.lab.jitters
     reports = Reports(
         moments=MeasuredMoments(free.mean, cov),
-        finite_sample=proved,
+        finite_sample=None if jitters else proved,
         scan=tuple(ScanTable(**table) for table in tables),
     )
     epsilon = certificate.epsilon
-    conclusion = Conclusion(certificate.region, epsilon, tuple(warnings), chosen.guarantee)
+    conclusion = Conclusion(
+        certificate.region, epsilon, tuple(warnings), chosen.guarantee, estimate
+    )
+    if jitters:
+        conclusion = robust_conclusion(estimate, delta)
     return Fitted(conclusion, scan.values.shape[1], Remarks(findings, (), reports))
 
 

@@ -16,6 +16,7 @@ from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import protocol_for
 from sf_gtomo.workflows.lab_run.ledger import Ledger, Piece, shots_path
@@ -64,15 +65,23 @@ def with_piece(folder: Path, ledger: Ledger, piece: Piece, ignore_diagnostics: b
 
 def with_next_step(folder: Path, ledger: Ledger) -> Ledger:
     """Return the ledger of whole sittings with the next one, or with the end of the run."""
-    protocol, history = protocol_for(ledger.goal), ledger.rounds
+    protocol, history = protocol_for(ledger.goal), list(ledger.rounds)
+    screen = None
+    if ledger.goal.lab.jitters:
+        # Each look's certificate then rests on the blocks of shots, which are not stored.
+        screen, history = _screened(folder, ledger)
     try:
         step = protocol.next_step(history)
     except (OutOfReachError, NoGuaranteeError) as error:
         # The record is sound, so it is kept; it is the target that is out of reach.
         return replace(ledger, halted=str(error))
     if isinstance(step, Conclusion):
-        findings = _screened(folder, ledger) + agreement_findings(protocol, history, final=True)
-        return replace(ledger, conclusion=step, findings=tuple(findings), shelved=())
+        if screen is None:
+            screen, history = _screened(folder, ledger)
+        findings = screen.findings(RUN_ALARMS["signal"])
+        findings += agreement_findings(protocol, history, final=True)
+        conclusion = protocol.with_robust(step, history)
+        return replace(ledger, conclusion=conclusion, findings=tuple(findings), shelved=())
     ledger = replace(ledger, findings=tuple(agreement_findings(protocol, history, final=False)))
     if ledger.shelved:
         again = tuple(x for x in ledger.shelved if x.sitting == ledger.shelved[0].sitting)
@@ -81,14 +90,16 @@ def with_next_step(folder: Path, ledger: Ledger) -> Ledger:
     return replace(ledger, pending=step, shown=unchanged)
 
 
-def _screened(folder: Path, ledger: Ledger) -> list[Finding]:
-    screen = Screen()
+def _screened(folder: Path, ledger: Ledger) -> tuple[Screen, list[Observation]]:
+    """Read the certifying shots again. Return their screen, and the rounds with their blocks."""
+    screen, rounds = Screen(), list(ledger.rounds)
     for index, piece in enumerate(ledger.pieces):
         taken = ledger.rounds[piece.round - 1]
         if taken.stage == "certify":
             # Each record may state its own units.
             blocks = map(piece.calibration.in_vacuum_units, readings_of(folder, index, piece))
-            units = Calibration.exact(ledger.goal.lab, taken.setting.detectors)
+            units = Calibration.exact(piece.calibration.table, taken.setting.detectors)
             source = Source.named(f"record {piece.record} in round {piece.round}")
-            screen.take(blocks, taken.setting, units, source, certifying=True)
-    return screen.findings(RUN_ALARMS["signal"])
+            shots = screen.take(blocks, taken.setting, units, source, certifying=True)
+            rounds[piece.round - 1] = replace(taken, blocks=shots.blocks)
+    return screen, rounds

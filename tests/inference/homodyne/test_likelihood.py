@@ -92,8 +92,7 @@ def test_every_shot_is_in_the_pilot_or_the_rest_whatever_its_value(phases):
 @pytest.mark.parametrize(
     ("settings", "missing"),
     [
-        ([[0.0]], "mean(p0); cov(x0, p0); var(p0)."),
-        ([[0], [1.5708], [3.1416]], "cov(x0, p0)."),
+        ([[0, 0], [0, 1], [0, 2]], "mean(p0); cov(x0, p0); var(p0);"),
         ([[0, 0], [1, 1], [2, 2], [3, 3]], "cov(x0, p1) - cov(p0, x1)."),
         ([[0, 0], [1, -1], [2, -2]], "cov(x0, p1) + cov(p0, x1)."),
     ],

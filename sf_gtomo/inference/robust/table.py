@@ -1,0 +1,81 @@
+"""From an estimate and its table to `result.robust`."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sf_gtomo.errors import UndeterminedError
+from sf_gtomo.inference import figures
+from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.published import Detection
+from sf_gtomo.inference.robust.detectors import DetectorFrame, record_errors
+from sf_gtomo.inference.robust.error_bars import ErrorBars
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.figures import Robust
+from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.lab import Lab
+
+# The robust test must confirm a broken uncertainty principle at this level.
+_CONFIRMED = 0.01
+
+
+def with_table(
+    estimate: MomentEstimate, calibration: Calibration, frame: DetectorFrame | None = None
+) -> MomentEstimate:
+    """Add the errors of `calibration` to `estimate`, and mark the phase noise to be undone.
+
+    `frame` is by default that of one homodyne detector on each mode.
+    """
+    frame = frame or DetectorFrame.homodyne(estimate)
+    estimate = estimate.with_errors(record_errors(frame, calibration))
+    return replace(estimate, phase_noise=calibration.lab.jitter(len(estimate.means) // 2))
+
+
+def detection_of(lab: Lab, modes: int) -> Detection:
+    """Return what a homodyne detector of `lab` would do to each mode.
+
+    A joint measurement has two detectors for a mode, and their mean stands for both.
+    """
+    kept = np.atleast_1d(np.array(lab.efficiency) / (1 + np.array(lab.electronic_noise)))
+    own = np.resize(kept, 2 * modes).reshape(2, modes).mean(axis=0)
+    return Detection(np.tile(own, 2), lab.jitter(modes))
+
+
+def robust_figures(
+    estimate: MomentEstimate, delta: float, lab: Lab, findings: Sequence[Finding] = ()
+) -> Robust | None:
+    """Return the figures of an estimate from `with_table`, unless they would mean nothing.
+
+    That is so if shots repeat, or if the variances break the uncertainty principle. The latter
+    finding assumes independent Gaussian shots, so the robust error bars must confirm it.
+    """
+    names = {finding.name for finding in findings}
+    if "repeated" in names or ("uncertainty" in names and not _allowed(estimate, _CONFIRMED)):
+        return None
+    return Robust(estimate, delta, detection_of(lab, len(estimate.means) // 2), tuple(findings))
+
+
+def overcorrection_findings(
+    estimate: MomentEstimate, earlier: Sequence[Finding], level: float
+) -> tuple[Finding, ...]:
+    """Test that the light is still a quantum state once the stated phase noise is undone."""
+    known = any(finding.name in ("uncertainty", "undetermined") for finding in earlier)
+    if estimate.undoing is None or known or _allowed(estimate, level) is not False:
+        return ()
+    message = (
+        "With the stated phase noise undone, the variances break the uncertainty principle: the "
+        "record is narrower than that much jitter would leave it. `phase_noise` is too large."
+    )
+    return (Finding("uncertainty", message),)
+
+
+def _allowed(estimate: MomentEstimate, level: float) -> bool | None:
+    """Whether the least symplectic eigenvalue's interval reaches 1; None if it has none."""
+    try:
+        reach = ErrorBars(estimate).of(figures.partial_transpose(()), level)
+    except UndeterminedError:
+        return None
+    return bool(reach.value + reach.above >= 1)
