@@ -1,7 +1,7 @@
 """Turn a round's setting into passive optics, squeezed ancillas and homodyne detectors.
 
 Modes 0 to n - 1 hold the signal and modes n to 2n - 1 its partners, so samples come back in xxpp
-order. Any other modes that the source needs follow those.
+order. A homodyne setting has no partners. Any other modes that the source needs follow those.
 """
 
 from __future__ import annotations
@@ -38,7 +38,7 @@ def compile_round(
         lab: Adds a model of this lab's losses and noise. A real table has its own, so omit it.
     """
     n, lab = setting.modes, as_modelled(lab or Lab())
-    width = 2 * n
+    width = setting.detectors
     gates: list[Gate] = []
     if source is not None:
         copies = [source, source.transposed()] if setting.scheme == "transpose" else [source]
@@ -48,18 +48,18 @@ def compile_round(
             width += len(spare)
             mapping = dict(zip([*copy.outputs, *spare], places, strict=True))
             gates += copy.relabelled(mapping, width).gates
-    gates += _partner_optics(setting, lab)
-    gates += [Gate("BSgate", (math.pi / 4, 0), (mode, n + mode)) for mode in range(n)]
-    gates += _detector_model(2 * n, lab, spare_mode=width)
-    gates += [
-        Gate("MeasureHomodyne", (math.pi / 2 * (mode >= n),), (mode,)) for mode in range(2 * n)
-    ]
+    gates += _optics(setting, lab)
+    if not setting.homodyne:
+        gates += [Gate("BSgate", (math.pi / 4, 0), (mode, n + mode)) for mode in range(n)]
+    gates += _detector_model(setting.detectors, lab, spare_mode=width)
+    angles = enumerate(setting.angles.tolist())
+    gates += [Gate("MeasureHomodyne", (angle,), (mode,)) for mode, angle in angles]
     if np.any(lab.electronic_noise):
         width += 1
     return Circuit(width, tuple(gates), tuple(range(n)))
 
 
-def _partner_optics(setting: Setting, lab: Lab) -> Iterator[Gate]:
+def _optics(setting: Setting, lab: Lab) -> Iterator[Gate]:
     n = setting.modes
     signal, partners = tuple(range(n)), tuple(range(n, 2 * n))
     if setting.scheme == "transpose":
@@ -73,7 +73,7 @@ def _partner_optics(setting: Setting, lab: Lab) -> Iterator[Gate]:
                 yield Gate("LossChannel", (lab.ancilla_efficiency,), (mode,))
     if np.array_equal(setting.unitary, np.eye(n)):
         return
-    if setting.scheme == "signal":
+    if setting.scheme != "ancilla":
         yield Gate("Interferometer", (setting.unitary.conj().T,), signal)
     else:
         # The ancilla enters the outcome transposed, hence the conjugate.

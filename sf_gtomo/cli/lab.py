@@ -106,7 +106,7 @@ def _next(lab_run: LabRun, args: argparse.Namespace) -> None:
         return
     files = {kind: str(path) for kind, path in sheet.files.items()}
     if args.json:
-        print_json({**asdict(lab_run.status()), "files": files})
+        print_json({**asdict(lab_run.status()), "files": files, "sitting": sheet.sitting})
     else:
         print(f"{sheet.table}\n\nWritten to {', '.join(files.values())}")
 

@@ -30,11 +30,16 @@ def _stand_in_settings(protocol: Protocol, source: Circuit) -> list[Setting]:
     goal = protocol.goal
     if not protocol.adapts:
         return [protocol.first_setting]
+    rng = np.random.default_rng(0)
+    unitaries = [random_unitary(goal.modes, rng) for _ in range(_UNITARIES)]
+    if protocol.first_setting.homodyne:
+        # One mode's phase is all in its local oscillator.
+        unitaries = unitaries if goal.modes > 1 else [np.eye(1)] * _UNITARIES
+        phases = rng.uniform(-np.pi, np.pi, (_UNITARIES, goal.modes))
+        return [protocol.first_setting, *map(Setting.of_homodyne, unitaries, phases)]
     strongest_db = goal.lab.max_squeezing_db
     if strongest_db is None:
         # The source only decides whether the device is refused. The protocol never sees it.
         strongest_db = max(state_of_circuit(source).squeezing_db, _LEAST_SQUEEZING_DB)
     squeezing = np.full(goal.modes, db_to_r(strongest_db))
-    rng = np.random.default_rng(0)
-    unitaries = [random_unitary(goal.modes, rng) for _ in range(_UNITARIES)]
     return [protocol.first_setting, *(Setting(U, squeezing, goal.scheme) for U in unitaries)]

@@ -51,6 +51,12 @@ def passive(U: Array) -> Array:
     return result
 
 
+def quadrature_rows(rows: Array, phases: Array) -> Array:
+    """Return x cos(phase) + p sin(phase), from the `rows` (..., 2n, d) of all x and then all p."""
+    x, p = np.split(rows, 2, axis=-2)
+    return np.cos(phases)[..., None] * x + np.sin(phases)[..., None] * p
+
+
 def squeezer(r: ArrayLike) -> Array:
     """Return diag(exp(-r), exp(r)), the matrix of one `Sgate(r)` on each mode."""
     values = np.atleast_1d(np.asarray(r, dtype=float))

@@ -73,6 +73,9 @@ RUN_ALARMS = Split(blanks=0.1, signal=0.5, rounds=0.3, early_agreement=0.05, agr
 )
 ROUND_ALARMS = Series(*30 * [1 / 40])
 """A run's "rounds" and "early_agreement", over the tests that it makes as it goes."""
+HOMODYNE_ROUNDS = Split(settings=0.2, sittings=0.3, final=0.5)
+"""A homodyne run's "rounds": each setting alone, each steering sitting, and the last look."""
+SITTING_ALARMS = Series(*15 * [1 / 16])
 
 BLANKS = Split(vacuum=0.5, dark=0.5)
 BLANK_TESTS = Split(shots=0.8, crosstalk=0.2)

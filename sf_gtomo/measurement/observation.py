@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 from sf_gtomo.gaussian.checks import check_choice, check_count, check_number
 from sf_gtomo.gaussian.symplectic import Array
@@ -17,6 +19,7 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.storage.schema import NOT_STORED, Stored
 
 STAGES = ("unsqueeze", "pilot", "certify")
+_Request = TypeVar("_Request", bound="Request")
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,3 +87,8 @@ class Observation(Request):
     def mixing(self) -> Array:
         """The matrix from the quadratures in front of the detectors to a shot y."""
         return self.setting.readout(Lab())
+
+
+def by_sitting(requests: Sequence[_Request]) -> list[list[_Request]]:
+    """Return the requests of each sitting, in order."""
+    return [list(group) for _, group in itertools.groupby(requests, lambda each: each.sitting)]

@@ -21,17 +21,17 @@ _SPLITTER_PITCH = 0.55
 def circuit(round: Round, *, ax: Any = None) -> Any:
     """Draw `round`'s signal and ancilla rails, squeezers, beam splitters and detectors."""
     setting, lab = round.setting, round.lab or Lab()
-    n, transposed = setting.modes, setting.scheme == "transpose"
+    n, rails, transposed = setting.modes, setting.detectors, setting.scheme == "transpose"
     if n > MOST_MODES_DRAWN:
         raise ValueError(f"a circuit is drawn for at most {MOST_MODES_DRAWN} modes, got {n}")
-    ax = axes(ax, (7.5 + 0.35 * n, 1.0 + 1.05 * n))
+    ax = axes(ax, (7.5 + 0.35 * n, 1.0 + 0.525 * rails))
     gates = compile_round(setting, lab=Lab(ancilla_efficiency=lab.ancilla_efficiency)).gates
 
     _box(ax, 0, range(n), "state\n$\\rho$" if n > 1 else "$\\rho$", BLUE)
     if transposed:
         _box(ax, 0, range(n, 2 * n), "copy\n$\\rho^T$" if n > 1 else "$\\rho^T$", ORANGE)
     else:
-        for mode in range(n, 2 * n):
+        for mode in range(n, rails):
             _box(ax, 0, [mode], "vacuum", GREY)
     x = 0.0
     for name in ("Sgate", "LossChannel", "Rgate", "Interferometer"):
@@ -40,23 +40,28 @@ def circuit(round: Round, *, ax: Any = None) -> Any:
         for gate in column:
             _box(ax, x, gate.modes, _label(gate), BLUE if gate.modes[0] < n else ORANGE)
     x += 0.7
-    for mode in range(n):
+    for mode in range(rails - n):
         x += _SPLITTER_PITCH
         ax.plot([x, x], [mode, n + mode], "-D", color="black", markersize=6, linewidth=1.4)
-    ax.text(x - _SPLITTER_PITCH * (n - 1) / 2, -0.45, "50:50", ha="center", fontsize=9)
+    if not setting.homodyne:
+        ax.text(x - _SPLITTER_PITCH * (n - 1) / 2, -0.45, "50:50", ha="center", fontsize=9)
     x += 1.1
-    for mode in range(2 * n):
+    for mode, angle in enumerate(np.degrees(setting.angles)):
         colour, quadrature = (BLUE, "x") if mode < n else (ORANGE, "p")
         ax.plot([0, x], [mode, mode], color=colour, linewidth=1.4, zorder=0)
         shape = {"boxstyle": "circle,pad=0.25", "facecolor": "white", "edgecolor": "black"}
+        if setting.homodyne:
+            quadrature = "\\varphi"
+            ax.text(x + 0.3, mode, f"{angle:z.2f}°", va="center", fontsize=9)
         ax.text(x, mode, f"${quadrature}$", ha="center", va="center", bbox=shape)
     listed = ", ".join(f"{each:g}" for each in np.atleast_1d(lab.efficiency))
     efficiency = "" if listed == "1" else f", $\\eta$ = {listed}"
-    ax.text(x, 2 * n - 0.3, f"homodyne{efficiency}", ha="center", va="center", fontsize=9)
+    ax.text(x, rails - 0.4, f"homodyne{efficiency}", ha="center", va="center", fontsize=9)
 
     partner = "copy" if transposed else "ancilla"
-    ax.set_yticks(range(2 * n), [f"{arm} {j}" for arm in ("signal", partner) for j in range(n)])
-    ax.set(xlim=(-0.7, x + 1.0), ylim=(2 * n - 0.1, -0.8), xticks=[], frame_on=False)
+    names = [f"{arm} {j}" for arm in ("signal", partner) for j in range(n)]
+    ax.set_yticks(range(rails), names[:rails])
+    ax.set(xlim=(-0.7, x + 1.0), ylim=(rails - 0.1, -0.8), xticks=[], frame_on=False)
     ax.tick_params(left=False)
     ax.set_title(f"{round.stage.capitalize()} round, {round.shots:,} shots")
     return ax

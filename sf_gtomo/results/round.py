@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.compiler import compile_round
@@ -49,11 +52,19 @@ class Round(Request):
         return to_program(compile_round(self.setting, self.source, self.lab), name="gtomo_round")
 
     def squeezing_left_db(self, state: GaussianState) -> float:
-        """Return the squeezing of `state` that this round's ancillas did not undo."""
+        """Return the squeezing of `state` that this round's ancillas did not undo.
+
+        For a homodyne setting it is the squeezing that its quietest quadrature misses.
+        """
+        if self.setting.homodyne:
+            least = np.linalg.svd(self.setting.projection @ state.factor, compute_uv=False)[-1]
+            return state.squeezing_db + 20 * math.log10(least)
         frame = passive(self.setting.unitary) @ squeezer(self.setting.squeezing)
         return squeezing_db(inverse(frame) @ state.symplectic, state.symplectic_eigenvalues)
 
     def __repr__(self) -> str:
+        if self.setting.homodyne:
+            return f"<Round: {self.stage}, {self.shots:,} shots, homodyne>"
         strongest = self.setting.squeezing_db.max()
         return f"<Round: {self.stage}, {self.shots:,} shots, ancillas up to {strongest:.1f} dB>"
 

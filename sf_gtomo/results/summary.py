@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import textwrap
 from collections.abc import Iterable, Sequence
 
@@ -11,6 +12,7 @@ from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.intervals import Interval
 from sf_gtomo.inference.robust.figures import GAUSSIAN, Robust
+from sf_gtomo.measurement.observation import by_sitting
 from sf_gtomo.results.fields import ResultFields
 from sf_gtomo.results.figures import LABELS, Listed, listed_figures
 
@@ -118,6 +120,29 @@ def _matrix(matrix: Array) -> str:
 
 
 def _rounds(result: ResultFields) -> str:
+    lines = _sittings(result) if result.rounds[0].setting.homodyne else _joint_rounds(result)
+    if any(each.sampling == "moments" for each in result.rounds):
+        lines.append("  The simulator drew the moments of long rounds from their exact law.")
+    return "\n".join(lines)
+
+
+def _sittings(result: ResultFields) -> list[str]:
+    one_mode, done = result.state.num_modes == 1, 0
+    head = "angles (degrees)" if one_mode else "settings"
+    lines = [f"  {'rounds':<12}{'stage':<10}{'shots':>15}  {head:<32}squeezing missed (dB)"]
+    for sitting in by_sitting(result.rounds):
+        numbers, done = f"{done + 1} to {done + len(sitting)}", done + len(sitting)
+        angles = ", ".join(f"{math.degrees(each.setting.angles[0]):z.3f}" for each in sitting)
+        shots = sum(each.shots for each in sitting)
+        missed = min(each.squeezing_left_db(result.state) for each in sitting)
+        settings = angles if one_mode else str(len(sitting))
+        lines.append(
+            f"  {numbers:<12}{sitting[0].stage:<10}{shots:>15,}  {settings:<32}{missed:z.1f}"
+        )
+    return lines
+
+
+def _joint_rounds(result: ResultFields) -> list[str]:
     lines = [f"  {'round':<7}{'stage':<10}{'shots':>15}  {'ancillas (dB)':<20}squeezing left (dB)"]
     for number, each in enumerate(result.rounds, 1):
         db = each.setting.squeezing_db
@@ -128,6 +153,4 @@ def _rounds(result: ResultFields) -> str:
         if each.setting.scheme == "transpose":
             ancillas, left = "transposed copy", "-"
         lines.append(f"  {number:<7}{each.stage:<10}{each.shots:>15,}  {ancillas:<20}{left}")
-    if any(each.sampling == "moments" for each in result.rounds):
-        lines.append("  The simulator drew the moments of long rounds from their exact law.")
-    return "\n".join(lines)
+    return lines

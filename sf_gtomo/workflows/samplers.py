@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
-from sf_gtomo.circuits.engine.outcomes import OutcomeLaw
+from sf_gtomo.circuits.compiler import compile_round
+from sf_gtomo.circuits.engine.outcomes import OutcomeLaw, square_root_law
+from sf_gtomo.circuits.square_root import SquareRootState
 from sf_gtomo.devices.device import Device, check_device, checked_samples
 from sf_gtomo.devices.simulator import Simulator
 from sf_gtomo.gaussian.state import GaussianState
@@ -23,6 +25,9 @@ from sf_gtomo.workflows.screening import Screen, Shots, agreement_findings, roun
 
 Advance = Callable[[int], object]
 
+# Beyond this, a homodyne run has too many settings to prepare the source anew for each.
+_MOST_MODES_PREPARED_ANEW = 3
+
 
 class SimulatorSampler:
     """Takes rounds on the simulator, whose shots are Gaussian and independent by construction."""
@@ -30,17 +35,30 @@ class SimulatorSampler:
     def __init__(self, simulator: Simulator, calibration: Calibration) -> None:
         self.calibration, self._simulator = calibration, simulator
         self._laws: dict[Setting, OutcomeLaw] = {}
+        self._prepared: SquareRootState | None = None
 
     def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
         """Take a round, and return how that was done and its shots."""
         setting = planned.setting
         if setting not in self._laws:
-            self._laws[setting] = self._simulator.law(planned.program)
+            self._laws[setting] = self._law(planned)
         law = self._laws[setting]
         drawn = self._simulator.simulate(law, planned.shots, advance)
         first = drawn.first_shots[: preview_rows(setting.detectors)]
         shots = Shots(self.calibration.shot_moments(drawn.moments, setting), first)
         return replace(planned, sampling=drawn.sampling, backend=law.backend), shots
+
+    def _law(self, planned: Round) -> OutcomeLaw:
+        setting, source = planned.setting, planned.source
+        if source is None or not setting.homodyne or setting.modes <= _MOST_MODES_PREPARED_ANEW:
+            return self._simulator.law(planned.program)
+        if self._prepared is None:
+            whole = compile_round(setting, source, planned.lab)
+            self._prepared = SquareRootState(whole.width)
+            self._prepared.apply(whole.gates[: len(source.gates)])
+        # The source's spare modes stay idle, and come before the detectors' own.
+        idle = replace(source, gates=())
+        return square_root_law(compile_round(setting, idle, planned.lab), self._prepared)
 
     def sitting_findings(self, history: Sequence[Observation]) -> list[Finding]:
         """Return no findings."""

@@ -19,6 +19,7 @@ SETTINGS = {
     "signal": Setting(UNITARY, R, "signal"),
     "ancilla": Setting(UNITARY, R, "ancilla"),
     "transpose": Setting.plain(2, "transpose"),
+    "homodyne": Setting.of_homodyne(UNITARY, np.array([0.3, -1.1])),
 }
 LABS = {
     "ideal": gt.Lab(),
@@ -34,7 +35,8 @@ def round_program(setting, lab):
 
 def assumed_law(setting, lab):
     state, model = stock_state(entangled_program()), setting.model(lab)
-    return model.gain * state.means, state.cov + model.noise_factor @ model.noise_factor.T
+    root = np.hstack([model.project(state.factor), model.noise_factor])
+    return model.gain * model.project(state.means), root @ root.T
 
 
 @pytest.mark.parametrize("lab", LABS.values(), ids=LABS)
@@ -44,7 +46,7 @@ def test_state_at_the_detectors_has_the_law_that_the_estimator_assumes(setting, 
     angles = {c.reg[0].ind: c.op.p[0] for c in program.circuit if "Measure" in type(c.op).__name__}
     program.circuit = program.circuit[: -len(angles)]
     state, width = stock_run(program).state, program.num_subsystems
-    rows = np.zeros((4, 2 * width))
+    rows = np.zeros((len(angles), 2 * width))
     for mode, angle in angles.items():
         rows[mode, [mode, width + mode]] = np.cos(angle), np.sin(angle)
     rows = setting.readout(lab) @ rows
@@ -61,8 +63,8 @@ def test_single_shots_on_the_stock_engine_follow_that_law(name):
     white = np.linalg.solve(np.linalg.cholesky(cov), (samples - mean).T)
     scatter = white @ white.T / shots
     centred = np.cov(white, bias=True)
-    likelihood_ratio = shots * (np.trace(scatter) - np.linalg.slogdet(centred)[1] - 4)
-    assert stats.chi2.sf(likelihood_ratio, 4 + 10) > 1e-3
+    likelihood_ratio = shots * (np.trace(scatter) - np.linalg.slogdet(centred)[1] - len(mean))
+    assert stats.chi2.sf(likelihood_ratio, len(mean) * (len(mean) + 3) / 2) > 1e-3
 
 
 def test_model_matches_the_closed_form_for_one_mode():

@@ -1,5 +1,6 @@
 """The joint law of a circuit's homodyne and heterodyne outcomes."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -48,10 +49,10 @@ def outcome_law(circuit: Circuit) -> OutcomeLaw:
     return _backend_law(circuit) or square_root_law(circuit)
 
 
-def square_root_law(circuit: Circuit) -> OutcomeLaw:
-    """The law of the circuit's measurements by square-root evolution."""
+def square_root_law(circuit: Circuit, start: SquareRootState | None = None) -> OutcomeLaw:
+    """The law of the circuit's measurements by square-root evolution from `start`, or vacuum."""
     modes, cosines, sines, noisy = _columns(circuit)
-    state = SquareRootState(circuit.width)
+    state = SquareRootState(circuit.width) if start is None else copy.deepcopy(start)
     state.apply(circuit.gates)
     amplitudes = state.amplitudes(list(modes))
     rows = cosines[:, None] * amplitudes.real + sines[:, None] * amplitudes.imag

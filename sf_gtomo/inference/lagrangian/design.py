@@ -13,7 +13,16 @@ import numpy as np
 from scipy.linalg import polar
 
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.gaussian.symplectic import Array, euler, inverse, passive, williamson
+from sf_gtomo.gaussian.symplectic import (
+    Array,
+    euler,
+    inverse,
+    passive,
+    quadrature_rows,
+    square_factor,
+    williamson,
+)
+from sf_gtomo.measurement.setting import Setting
 
 # One interferometer serves a whole round while the correlations that it leaves are this weak.
 _MOST_CONDITION = 2.5
@@ -21,17 +30,29 @@ _MOST_CONDITION = 2.5
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """K settings: an interferometer, and then a homodyne detector on each of the n modes.
+    """Homodyne `settings` that together determine a state. The first reads its squeezing."""
 
-    The first setting reads the squeezed quadratures.
+    settings: tuple[Setting, ...]
 
-    Attributes:
-        unitaries: The interferometers a -> U a, shape (K, n, n).
-        phases: The local oscillators' phases, shape (K, n).
-    """
+    @classmethod
+    def plain(cls, modes: int) -> Design:
+        """Return the balanced design for the vacuum, which has no interferometer."""
+        return cls.behind(np.eye(modes), balanced_phases(modes))
 
-    unitaries: Array
-    phases: Array
+    @classmethod
+    def behind(cls, basis: Array, phases: Array) -> Design:
+        """Return the settings that share one interferometer, with `phases` of shape (K, n)."""
+        if len(basis) == 1:
+            # The local oscillator does it all.
+            turned = phases + np.angle(basis)
+            basis, phases = np.eye(1), turned - np.pi * np.round(turned[0] / np.pi)
+        return cls(tuple(Setting.of_homodyne(basis, each) for each in phases))
+
+    @classmethod
+    def suiting(cls, state: GaussianState, noise: float) -> Design:
+        """Return the balanced design for `state` and detectors that add `noise`."""
+        added = np.sqrt(noise) * np.eye(len(state.means))
+        return cls.matching(square_factor(np.hstack([state.factor, added])))
 
     @classmethod
     def matching(cls, factor: Array) -> Design:
@@ -41,21 +62,23 @@ class Design:
         n, angles = len(r), balanced_phases(len(r))
         unsqueezed = passive(basis).T @ factor
         unsqueezed /= np.linalg.norm(unsqueezed, axis=1, keepdims=True)
-        if np.linalg.cond(unsqueezed) ** 2 <= _MOST_CONDITION:
-            phases = np.arctan2(np.exp(-2 * r) * np.sin(angles), np.cos(angles))
-            return cls(np.broadcast_to(basis.conj().T, (len(phases), n, n)), phases)
+        if n == 1 or np.linalg.cond(unsqueezed) ** 2 <= _MOST_CONDITION:
+            return cls.behind(basis, np.arctan2(np.exp(-2 * r) * np.sin(angles), np.cos(angles)))
         # Modes of unlike temperature need a second interferometer behind the unsqueezer. The rows
         # that it would read are a real matrix times those of a passive one.
-        rows = _turned(inverse(S), angles)
-        unitaries = [polar(each[:, :n] - 1j * each[:, n:])[0] for each in rows]
-        return cls(np.array([basis.conj().T, *unitaries]), np.zeros((len(rows) + 1, n)))
+        rows = quadrature_rows(inverse(S), angles)
+        bases = [basis, *(polar(each[:, :n] - 1j * each[:, n:])[0].conj().T for each in rows)]
+        return cls(tuple(Setting.of_homodyne(each, np.zeros(n)) for each in bases))
+
+    def __len__(self) -> int:
+        return len(self.settings)
 
     @property
     def projections(self) -> Array:
         """The rows P_k that the detectors read, shape (K, n, 2n)."""
-        return _turned(np.array([passive(each) for each in self.unitaries]), self.phases)
+        return np.array([setting.projection for setting in self.settings])
 
-    def shares(self, state: GaussianState | None, noise: float) -> Array:
+    def shares(self, state: GaussianState | None = None, noise: float = 0.0) -> Array:
         """Return each setting's share of the shots, for a `state` and detectors that add `noise`.
 
         That noise multiplies the variance of a squeezed quadrature by some k. Errors of its
@@ -66,7 +89,7 @@ class Design:
         if state is not None:
             root_g = np.sqrt(np.tile(state.symplectic_eigenvalues, 2) + 1)
             excess = 2 * noise * np.linalg.norm(inverse(state.symplectic) / root_g[:, None], 2) ** 2
-        shares = np.full(len(self.phases), 5 / (excess + 5) / len(self.phases))
+        shares = np.full(len(self), 5 / (excess + 5) / len(self))
         shares[0] += excess / (excess + 5)
         return shares
 
@@ -76,9 +99,3 @@ def balanced_phases(modes: int) -> Array:
     count = 2 * modes + 1
     steps = np.outer(np.arange(count), np.arange(1, modes + 1))
     return np.pi / count * ((steps + modes) % count - modes)
-
-
-def _turned(rows: Array, phases: Array) -> Array:
-    """Return x cos(phase) + p sin(phase), from the `rows` (..., 2n, 2n) of all x and then all p."""
-    x, p = np.split(rows, 2, axis=-2)
-    return np.cos(phases)[..., None] * x + np.sin(phases)[..., None] * p

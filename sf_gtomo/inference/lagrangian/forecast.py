@@ -10,6 +10,7 @@ from scipy.special import chdtri, ndtri
 
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse
+from sf_gtomo.inference.lagrangian.design import Design
 from sf_gtomo.inference.lagrangian.estimate import PhysicalFit
 from sf_gtomo.inference.lagrangian.expansion import Expansion, expansions
 from sf_gtomo.inference.lagrangian.faults import Faults
@@ -39,6 +40,12 @@ class Forecast:
         """Return the forecast for `state`, and settings with these `projections` and `shares`."""
         misfit = Misfit.expected(state.means, state.factor, shares, projections, noise)
         return cls(expansions(PhysicalFit(misfit, state, np.zeros_like(state.factor)), faults))
+
+    @classmethod
+    def of_matched(cls, state: GaussianState, noise: Array, faults: Faults | None) -> Forecast:
+        """Return the forecast for the design that suits `state`."""
+        design = Design.suiting(state, noise.mean())
+        return cls.of(state, design.projections, design.shares(state, noise.mean()), noise, faults)
 
     def epsilon(self, shots: float, delta: float) -> float:
         """Return the typical epsilon of `shots` shots in all."""

@@ -21,9 +21,11 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.tails import stein_log_moment, tolerance_bound
 
 _SEED = 250814980
-_USUAL_DRAWS, _MOST_DRAWS = 20_000, 400_000
-# The work of a simulation is its draws times the detectors of all settings.
-_USUAL_WORK, _MOST_WORK = 2_000_000, 200_000_000
+_USUAL_DRAWS = 20_000
+# The work of a simulation is its draws times the detectors of all settings. The largest is spent
+# only on a moderate delta, since tail bounds lose less on a small one.
+_USUAL_WORK = 2_000_000
+_MOST_DRAWS_AND_WORK = (800_000, 16_000_000), (80_000, 200_000_000)
 # Only a preference: the two events are calibrated together, so any number here is valid.
 _TRACE_SHARE = 0.3
 
@@ -56,7 +58,7 @@ def limits(modes: int, counts: tuple[int, ...], delta: float) -> Limits:
     """Return limits for settings with `counts` shots: simulated if affordable, else analytic."""
     width = modes * len(counts)
     draws = max(min(_USUAL_DRAWS, _USUAL_WORK // width), math.ceil(min(60 / delta, 1e9)))
-    if draws > min(_MOST_DRAWS, _MOST_WORK // width):
+    if all(draws > min(most, work // width) for most, work in _MOST_DRAWS_AND_WORK):
         return analytic_limits(modes, counts, delta)
     return simulated_limits(modes, counts, delta, draws)
 

@@ -15,6 +15,7 @@ from sf_gtomo.gaussian.checks import check_count
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import protocol_for, protocol_from_arguments
 from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions, checked_options
@@ -103,7 +104,9 @@ class LabRun:
                 raise ValueError(next_action(ledger))
             if ledger.request is None:
                 return None
-            sheet = write_sheet(self.folder, ledger.round, ledger.request, ledger.shots_wanted)
+            anew = all(each.sitting != ledger.request.sitting for each in ledger.rounds)
+            wanted = ledger.round, ledger.pending, ledger.shots_wanted
+            sheet = write_sheet(self.folder, *wanted, anew=anew)
             if not ledger.shown:
                 write_ledger(self.folder, replace(ledger, shown=True))
         return sheet
@@ -123,10 +126,10 @@ class LabRun:
 
         Args:
             record: Files in any form that `fit` reads, or samples: real (shots, 2n) with the
-                detectors in order of mode, or complex (shots, n). It may have fewer or more
-                shots than were asked for.
+                detectors in order of mode, or complex (shots, n); for adaptive homodyne real
+                (shots, n). It may have fewer or more shots than were asked for.
             vacuum_variance: The shot-noise variance of one detector's column, without electronic
-                noise; or one for each of the 2n detectors. Either this or `vacuum` is required.
+                noise; or one for each detector. Either this or `vacuum` is required.
             vacuum, dark: Records with the signal and ancillas blocked, and with the local
                 oscillators blocked too. Offsets are removed, and their error enters epsilon.
             round: Refuse the record unless this round is the open one.
@@ -140,7 +143,7 @@ class LabRun:
             if round is not None and round != ledger.round:
                 raise ValueError(f"round must be the open one, {ledger.round}, got {round!r}.")
             check_units_given(vacuum_variance, vacuum)
-            shots = _as_record(record, options, ledger.request.setting.detectors, (vacuum, dark))
+            shots = _as_record(record, options, ledger.request.setting, (vacuum, dark))
             units = _calibrated(ledger, vacuum_variance, vacuum, dark, options, shots)
             try:
                 ledger, receipt = take_in(self.folder, ledger, shots, units, ignore_diagnostics)
@@ -261,14 +264,16 @@ def _check_unused(folder: Path) -> None:
 
 
 def _as_record(
-    given: Any, options: ReadOptions | None, width: int, blanks: tuple[object, ...]
+    given: Any, options: ReadOptions | None, setting: Setting, blanks: tuple[object, ...]
 ) -> Record:
+    # A homodyne setting fixes the phases, so only the quadratures are read, as of a vacuum record.
+    kind, width = "calibration" if setting.homodyne else "heterodyne", setting.detectors
     if names_files(given):
         # The round's table tells the user this order.
         options = replace(checked_options(options), expected_ordering="xxpp")
-        record = read_record(given, measurement="heterodyne", options=options, exclude=blanks)
+        record = read_record(given, measurement=kind, options=options, exclude=blanks)
     else:
-        record = record_from_arrays(given, measurement="heterodyne")
+        record = record_from_arrays(given, measurement=kind)
     if record.columns != width:
         raise ValueError(
             f"The record must have {width} real columns, one for each detector, got "

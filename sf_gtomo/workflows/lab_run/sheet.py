@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from sf_gtomo.circuits.circuit import Circuit, Gate
 from sf_gtomo.circuits.compiler import compile_round
@@ -36,6 +38,8 @@ class Sheet:
         program: The measurement alone. The signal enters on modes 0 to n - 1.
         table: The same as readable text.
         files: Where it was written, under the keys "table", "blackbird" and "xir".
+        sitting: The shots still wanted by this round and by the later ones that were chosen with
+            it, by round. `table` lists their settings, and each has files of its own.
     """
 
     round: int
@@ -44,29 +48,51 @@ class Sheet:
     program: sf.Program
     table: str
     files: dict[str, Path]
+    sitting: dict[int, int] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         return self.table
 
 
-def write_sheet(folder: Path, number: int, request: Request, shots: int) -> Sheet:
-    """Write the setting of round `number` three ways, each with the same optical elements."""
+def write_sheet(
+    folder: Path, number: int, pending: Sequence[Request], shots: int, *, anew: bool
+) -> Sheet:
+    """Write the settings of `pending`, of which the first is round `number` and wants `shots`.
+
+    The later rounds' files are written if they are missing, or if the sitting begins `anew`.
+    """
+    wanted = dict(enumerate((shots, *(each.shots for each in pending[1:])), number))
+    for later, request in enumerate(pending[1:], number + 1):
+        if anew or not all(path.exists() for path in _files(folder, later).values()):
+            _write_round(folder, later, [request], {later: request.shots})
+    return _write_round(folder, number, pending, wanted)
+
+
+def _files(folder: Path, number: int) -> dict[str, Path]:
+    suffixes = {"table": "txt", "blackbird": "xbb", "xir": "xir"}
+    return {kind: folder / f"round-{number:03}.{suffix}" for kind, suffix in suffixes.items()}
+
+
+def _write_round(
+    folder: Path, number: int, pending: Sequence[Request], wanted: dict[int, int]
+) -> Sheet:
+    """Write the first of `pending` three ways, each with the same optical elements."""
     from sf_gtomo.circuits.formats.export import to_blackbird, to_xir
     from sf_gtomo.circuits.sf.program import to_program
 
+    request, shots = pending[0], wanted[number]
     circuit = compile_round(request.setting)
     gates = tuple(element for gate in circuit.gates for element in _elements(gate))
     program = to_program(Circuit(circuit.width, gates, circuit.outputs), name=f"round_{number}")
-    table = _table(number, request, shots, gates)
-    files = {}
-    for kind, suffix, text in (
-        ("table", "txt", table + "\n"),
-        ("blackbird", "xbb", to_blackbird(program, shots=shots)),
-        ("xir", "xir", to_xir(program, shots=shots)),
-    ):
-        files[kind] = folder / f"round-{number:03}.{suffix}"
-        write_atomically(files[kind], text)
-    return Sheet(number, request.stage, shots, program, table, files)
+    if request.setting.homodyne:
+        table = _homodyne_table(pending, wanted, gates)
+    else:
+        table = _table(number, request, shots, gates)
+    files = _files(folder, number)
+    write_atomically(files["table"], table + "\n")
+    write_atomically(files["blackbird"], to_blackbird(program, shots=shots))
+    write_atomically(files["xir"], to_xir(program, shots=shots))
+    return Sheet(number, request.stage, shots, program, table, files, wanted)
 
 
 def _elements(gate: Gate) -> Iterator[Gate]:
@@ -97,9 +123,7 @@ def _table(number: int, request: Request, shots: int, gates: Sequence[Gate]) -> 
         }
         ancillas = [(str(mode), decibels.get(mode, 0.0), 0.0) for mode in range(n, 2 * n)]
         sections.append(_section("Ancillas", ("mode", "dB", "angle"), ancillas))
-    optics = [_optic(gate) for gate in gates if gate.name in ("Rgate", "BSgate")]
-    heads = ("element", "modes", "theta", "phi", "transmission")
-    sections.append(_section("Optics, in the order that the light meets them", heads, optics))
+    sections.append(_optics("Optics", gates))
     detectors = [
         (str(mode), math.degrees(gate.params[0]), f"{mode + 1}", f"{'xp'[mode // n]}{mode % n}")
         for gate in gates
@@ -109,6 +133,39 @@ def _table(number: int, request: Request, shots: int, gates: Sequence[Gate]) -> 
     title = "Homodyne detectors, and their columns in the record"
     sections.append(_section(title, ("mode", "angle", "column", "name"), detectors))
     return "\n\n".join([*sections, _CONVENTIONS])
+
+
+def _homodyne_table(
+    pending: Sequence[Request], wanted: dict[int, int], gates: Sequence[Gate]
+) -> str:
+    first, number = pending[0].setting, min(wanted)
+    rounds = f"Round {number}" if len(wanted) == 1 else f"Rounds {number} to {max(wanted)}"
+    sections = [
+        f"{rounds} ({pending[0].stage}): take {sum(wanted.values()):,} shots\n"
+        f"The signal enters on {_span(0, first.modes)}. Submit one record for each round, in this "
+        "order, with a column for each mode."
+    ]
+    shared = all(np.array_equal(each.setting.unitary, first.unitary) for each in pending)
+    mixed = any(gate.name != "MeasureHomodyne" for gate in gates)
+    if mixed:
+        sections.append(_optics("Optics" if shared else f"Optics of round {number}", gates))
+    if not shared:
+        sections.append("Each later round has optics of its own, in the files with its number.")
+    rows = [
+        (str(later), f"{shots:,}", *np.degrees(each.setting.angles))
+        for (later, shots), each in zip(wanted.items(), pending, strict=True)
+    ]
+    heads = ("round", "shots", *(f"mode {mode}" for mode in range(first.modes)))
+    sections.append(_section("Angles of the local oscillators", heads, rows))
+    unused = ("ancilla",) if mixed else ("ancilla", "phase", "beam splitter", "a_k")
+    lines = [line for line in _CONVENTIONS.splitlines() if not line.strip().startswith(unused)]
+    return "\n\n".join([*sections, "\n".join(lines)])
+
+
+def _optics(title: str, gates: Sequence[Gate]) -> str:
+    optics = [_optic(gate) for gate in gates if gate.name in ("Rgate", "BSgate")]
+    heads = ("element", "modes", "theta", "phi", "transmission")
+    return _section(f"{title}, in the order that the light meets them", heads, optics)
 
 
 def _optic(gate: Gate) -> tuple[str | float, ...]:

@@ -67,6 +67,11 @@ def next_action(ledger: Ledger) -> str:
         return "The run is finished; `lab result` reports it."
     if ledger.request is None:
         return f"The run cannot go on: {ledger.halted}"
+    if ledger.request.setting.homodyne and ledger.shown and ledger.pieces:
+        return (
+            f"Round {ledger.round} needs {ledger.shots_wanted:,} shots at the angles listed for "
+            "it; see `lab next`."
+        )
     setting = "the same setting" if ledger.shown else "a new setting"
     setting = setting if ledger.pieces else "the first setting"
     return f"Round {ledger.round} needs {ledger.shots_wanted:,} shots of {setting}; see `lab next`."

@@ -8,7 +8,7 @@ from sf_gtomo.distance.gauge import distance_gauge
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.random import random_state
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.gaussian.symplectic import inverse, square_factor
+from sf_gtomo.gaussian.symplectic import inverse
 from sf_gtomo.inference.lagrangian.ball import Ball
 from sf_gtomo.inference.lagrangian.certificate import certify, fits_no_state
 from sf_gtomo.inference.lagrangian.curvature import filtered_floor, least_curvature
@@ -22,17 +22,17 @@ from tests.distance.fock_oracle import both_ways, matrix_distance
 
 
 def design_for(state, noise=0.0):
-    added = np.sqrt(noise) * np.eye(len(state.means))
-    return Design.matching(square_factor(np.hstack([state.factor, added])))
+    return Design.suiting(state, noise)
 
 
 def measured(state, design, shots, rng, noise=0.0, gain=1.0, phase=0.0, offset=0.0, heat=0.0):
     """Send amplitudes through each interferometer, and read them with imperfect detectors."""
     n, moments = state.num_modes, []
-    slips = np.broadcast_to(phase, design.phases.shape)
-    for unitary, phases, slip in zip(design.unitaries, design.phases, slips, strict=True):
+    slips = np.broadcast_to(phase, (len(design), n))
+    for setting, slip in zip(design.settings, slips, strict=True):
         r = state.means + rng.standard_normal((shots, 2 * n)) @ state.factor.T
-        light = (r[:, :n] + 1j * r[:, n:]) @ unitary.T * np.exp(-1j * (phases + slip))
+        light = (r[:, :n] + 1j * r[:, n:]) @ setting.unitary.conj()
+        light *= np.exp(-1j * (setting.phases + slip))
         hiss = np.sqrt(noise + heat) * rng.standard_normal((shots, n))
         moments.append(Moments.of(gain * light.real + hiss + offset))
     return Misfit.of(moments, design.projections, np.full(n, noise))
@@ -69,7 +69,7 @@ def test_the_design_is_balanced_for_the_state_that_it_matches(photons):
 def test_one_mode_is_read_at_0_and_60_degrees_in_the_unsqueezed_frame():
     design = Design.matching(np.diag([0.1, 10.0]))
     angle = np.arctan(np.sqrt(3) / 100)
-    assert design.phases[:, 0] == pytest.approx([0, angle, -angle])
+    assert [each.phases[0] for each in design.settings] == pytest.approx([0, angle, -angle])
     state = GaussianState(None, np.diag([0.01, 100.0]))
     assert design.shares(state, 0.0) == pytest.approx(np.full(3, 1 / 3))
     assert design.shares(state, 0.13)[0] > 0.8
@@ -190,7 +190,7 @@ def test_faults_within_their_bounds_are_covered_and_would_not_be_otherwise(kind)
 
 def test_settings_that_miss_a_direction_certify_nothing():
     state = random_state(1, squeezing_db=3, seed=9)
-    design = Design(np.ones((3, 1, 1)), np.array([[0], [np.pi / 2], [0]]))
+    design = Design.behind(np.eye(1), np.array([[0], [np.pi / 2], [0]]))
     assert certify(measured(state, design, 500, np.random.default_rng(9)), 0.05).epsilon == 1
 
 
