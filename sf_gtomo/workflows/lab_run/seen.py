@@ -66,7 +66,7 @@ def _sharing_shots(new: Path, piece: Piece, others: Iterable[Path]) -> Iterator[
         for path, source in zip(files, sources, strict=True):
             for block in read_shots(path, stored_shape(path)):
                 repeats.add(source, block, noise if path == new else math.inf)
-        if tuple(sources) in repeats.pairs:
+        if tuple(sources) in repeats.pairs():
             yield other
 
 
