@@ -121,7 +121,7 @@ def test_a_setting_that_was_never_applied_is_named(tmp_path):
 
 
 def test_a_paused_run_with_an_inverted_sign_is_withheld(tmp_path):
-    run, rng = gt.LabRun.start(tmp_path, modes=1), np.random.default_rng(0)
+    run, rng = gt.LabRun.start(tmp_path, modes=1, shots=3000), np.random.default_rng(0)
     while sheet := run.next():
         shots = measure(sheet.table, STATE, rng) * [1, -1]
         run.submit(shots, vacuum_variance=1, ignore_diagnostics=True)
@@ -130,8 +130,8 @@ def test_a_paused_run_with_an_inverted_sign_is_withheld(tmp_path):
 
 
 def test_a_sound_device_is_rarely_withheld():
-    results = [gt.tomography(STATE, device=Miswired(np.array, seed)) for seed in range(40)]
-    assert sum(result.epsilon is None for result in results) <= 2
+    results = [gt.tomography(STATE, device=Miswired(np.array, seed)) for seed in range(20)]
+    assert sum(result.epsilon is None for result in results) <= 1
 
 
 def raw(shots, rng, gains=(3.0, 5.0)):

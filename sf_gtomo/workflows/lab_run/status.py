@@ -74,4 +74,7 @@ def next_action(ledger: Ledger) -> str:
         )
     setting = "the same setting" if ledger.shown else "a new setting"
     setting = setting if ledger.pieces else "the first setting"
-    return f"Round {ledger.round} needs {ledger.shots_wanted:,} shots of {setting}; see `lab next`."
+    text = f"Round {ledger.round} needs {ledger.shots_wanted:,} shots of {setting}; see `lab next`."
+    if ledger.all_findings:
+        text += " A diagnostic has failed: mend its cause first, or the result will be withheld."
+    return text
