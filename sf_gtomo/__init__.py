@@ -30,6 +30,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.inference.intervals import Interval as Interval
     from sf_gtomo.inference.robust.figures import Robust as Robust
     from sf_gtomo.measurement.lab import Lab as Lab
+    from sf_gtomo.measurement.within import Within as Within
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
     from sf_gtomo.records.options import ReadOptions as ReadOptions
@@ -60,6 +61,7 @@ _EXPORTS = {
     "Result": "results.result",
     "Simulator": "devices.simulator",
     "Spectrum": "results.spectrum",
+    "Within": "measurement.within",
     "fidelity": "distance.fidelity",
     "fit": "workflows.fit.fit",
     "load": "results.result",

@@ -8,6 +8,10 @@ class OutOfReachError(ValueError):
     """A run cannot reach its target: under its ceiling, on its table, or in float64."""
 
 
+class BelowFloorError(OutOfReachError):
+    """The table's tolerances and calibration alone use up the target."""
+
+
 class NoGuaranteeError(ValueError):
     """A rule's theorems do not cover this lab or this state."""
 

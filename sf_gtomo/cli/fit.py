@@ -8,6 +8,7 @@ from sf_gtomo.cli.options import (
     add_detector_arguments,
     add_result_arguments,
     add_unit_arguments,
+    lab_from,
     unit_options,
 )
 from sf_gtomo.cli.output import emit_result
@@ -52,9 +53,7 @@ def run(args: argparse.Namespace) -> int:
             **unit_options(args),
             delta=args.delta,
             measurement=args.measurement,
-            efficiency=args.efficiency,
-            electronic_noise=args.electronic_noise,
-            phase_noise=args.phase_noise,
+            lab=lab_from(args),
             guarantee=args.guarantee,
             ignore_diagnostics=args.ignore_diagnostics,
             options=read_options_from(args),

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import argparse
+import dataclasses
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sf_gtomo.cli.record_options import number_list
+from sf_gtomo.cli.tolerances import stated_list, stated_number
 from sf_gtomo.protocols.names import PROTOCOLS, RULES
 from sf_gtomo.storage.outputs import check_replaceable
 from sf_gtomo.storage.pictures import picture_file
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from sf_gtomo.measurement.lab import Lab
 
 _INPUTS = {"files", "vacuum", "dark", "program", "state", "target", "folder", "checkpoint"}
+_RANGES = "Any X may have a tolerance, as in 0.90+-0.02; epsilon then holds across that range."
 
 
 def count(text: str) -> int:
@@ -86,13 +89,13 @@ def protocol_options(args: argparse.Namespace) -> dict[str, Any]:
 
 def add_lab_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the flags that make a `Lab`."""
-    group = parser.add_argument_group("optical table (default: ideal)")
+    group = parser.add_argument_group("optical table (default: ideal)", _RANGES)
     add_detector_arguments(group)
     for flag, default, meaning in (
         ("--max-squeezing-db", None, "the most that an ancilla's squeezer can do"),
         ("--ancilla-efficiency", 1.0, "transmission of each ancilla, up to 1"),
     ):
-        group.add_argument(flag, type=float, default=default, metavar="X", help=meaning)
+        group.add_argument(flag, type=stated_number, default=default, metavar="X", help=meaning)
 
 
 def add_detector_arguments(group: argparse._ArgumentGroup) -> None:
@@ -103,7 +106,14 @@ def add_detector_arguments(group: argparse._ArgumentGroup) -> None:
         ("--phase-noise", 0.0, "rms jitter of a mode's phase in rad, which is undone"),
     ):
         each = f"{meaning} (default: {default:g}); or X,Y,... for each"
-        group.add_argument(flag, type=number_list, default=default, metavar="X", help=each)
+        group.add_argument(flag, type=stated_list, default=default, metavar="X", help=each)
+    group.add_argument(
+        "--phase-error",
+        type=number_list,
+        default=0.0,
+        metavar="RAD",
+        help="how far each detector's and ancilla's phase may be off (default: 0)",
+    )
 
 
 def add_unit_arguments(
@@ -111,12 +121,13 @@ def add_unit_arguments(
 ) -> argparse._ArgumentGroup:
     """Add the flags that `unit_options` reads, and return their group."""
     units = parser.add_argument_group(
-        "units and detectors", "Units are never guessed: give --vacuum-variance or --vacuum."
+        "units and detectors",
+        f"Units are never guessed: give --vacuum-variance or --vacuum. {_RANGES}",
     )
     level = units.add_mutually_exclusive_group(required=True) if required else units
     level.add_argument(
         "--vacuum-variance",
-        type=number_list,
+        type=stated_list,
         metavar="X",
         help="shot-noise variance of one real column, without electronic noise (1, 1/2, volts "
         "squared...); or X,Y,... for each column",
@@ -139,13 +150,8 @@ def lab_from(args: argparse.Namespace) -> Lab:
     """Return the `Lab` of the parsed flags."""
     from sf_gtomo.measurement.lab import Lab
 
-    return Lab(
-        args.efficiency,
-        args.electronic_noise,
-        args.max_squeezing_db,
-        args.ancilla_efficiency,
-        phase_noise=args.phase_noise,
-    )
+    names = (field.name for field in dataclasses.fields(Lab))
+    return Lab(**{name: getattr(args, name) for name in names if hasattr(args, name)})
 
 
 def add_result_arguments(parser: argparse.ArgumentParser) -> None:

@@ -11,6 +11,7 @@ from sf_gtomo.cli.options import (
     protocol_options,
 )
 from sf_gtomo.cli.output import print_json
+from sf_gtomo.cli.tolerances import stated_list
 from sf_gtomo.progress import working_on
 
 
@@ -21,6 +22,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--plot", type=output_path, metavar="FILE", help="copies against squeezing")
     add_protocol_arguments(parser, budget=False)
     add_lab_arguments(parser)
+    parser.add_argument(
+        "--vacuum-variance",
+        type=stated_list,
+        default=1.0,
+        metavar="X+-Y",
+        help="the shot noise with its tolerance, as the records will be given",
+    )
 
 
 def run(args: argparse.Namespace) -> int:
@@ -30,7 +38,8 @@ def run(args: argparse.Namespace) -> int:
 
     state = read_state(args.state) if args.state else None
     modes = 1 if args.modes is None and state is None else args.modes
-    found = plan(modes, state=state, progress=True, **protocol_options(args))
+    table = {**protocol_options(args), "vacuum_variance": args.vacuum_variance}
+    found = plan(modes, state=state, progress=True, **table)
     if args.json:
         print_json(found.to_dict())
     else:

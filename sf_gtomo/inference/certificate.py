@@ -15,8 +15,11 @@ from sf_gtomo.distance.gauge import Gauge, distance_gauge
 from sf_gtomo.distance.local_norm import local_norm, path_factor
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import EPS, Array, omega
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.error_sets import ErrorSet
 from sf_gtomo.inference.region import Region
+
+_UNBOUNDED = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +33,14 @@ class Certificate:
             by G, shape (2n, 2n). None is zero.
         errors: Sets whose sum holds (t, X) on the same event. Whoever widens `region` must add a
             set for the same error, or leave this empty: then only `norm` counts.
+        budget: How epsilon divides among its sources, if there is any but the shots.
     """
 
     region: Region
     norm: float
     push: Array | None = None
     errors: tuple[ErrorSet, ...] = ()
+    budget: Budget | None = None
 
     @property
     def state(self) -> GaussianState:
@@ -67,9 +72,9 @@ class Certificate:
         All describe the same set of true states, so choosing spends none of delta, and the
         intervals still allow those modes to be mixed. Call it last, after any widening.
         """
-        if not self.errors:
+        if not self.errors or self.budget:
             return self
-        others = (self.purified(cold) for cold in _cold_choices(self.region))
+        others = (self.purified(cold) for cold in cold_choices(self.region))
         return min([self, *others], key=lambda each: each.epsilon)
 
     def purified(self, cold: Array) -> Certificate:
@@ -80,9 +85,8 @@ class Certificate:
         nu = np.where(cold, 1.0, state.symplectic_eigenvalues)
         lowered = np.diag(np.tile(state.symplectic_eigenvalues - nu, 2))
         purer = GaussianState.from_williamson(state.means, state.symplectic, nu, state.resolution)
-        moved = Region(purer, region.lower + lowered, region.upper + lowered, region.mean_factor)
         first = [replace(each, centre=each.centre + lowered) for each in self.errors[:1]]
-        return Certificate(moved, math.inf, None, (*first, *self.errors[1:]))
+        return Certificate(region.about(purer, lowered), math.inf, None, (*first, *self.errors[1:]))
 
     def _push_cost(self) -> float:
         """Return gamma of Lemma 5, which making the estimate physical adds to the norm."""
@@ -101,6 +105,12 @@ class Certificate:
         return min(float(np.trace(J)) + extra, float(local_norm(0.0, np.linalg.eigvalsh(J))))
 
 
+def uninformative(state: GaussianState) -> Certificate:
+    """Return the certificate that allows every state."""
+    own = np.diag(np.tile(state.symplectic_eigenvalues, 2))
+    return Certificate(Region(state, -own, _UNBOUNDED * own, _UNBOUNDED * own**0.5), _UNBOUNDED)
+
+
 def region_gauge(region: Region) -> Gauge | None:
     """Return a gauge with D <= psi(t, X) for every state in `region`, if there is one."""
     nu = region.state.symplectic_eigenvalues
@@ -109,7 +119,7 @@ def region_gauge(region: Region) -> Gauge | None:
     return distance_gauge(nu, -np.linalg.eigvalsh(lower)[0], np.linalg.eigvalsh(upper)[-1])
 
 
-def _cold_choices(region: Region) -> list[Array]:
+def cold_choices(region: Region) -> list[Array]:
     """Return masks of the modes to make pure, among those that the region cannot tell from pure.
 
     One takes them all. The other stops at the widest gap, where the warm modes are warmest for

@@ -26,3 +26,9 @@ def enclosing(factors: Sequence[Array]) -> Array:
     scaled = [factor * math.sqrt(sum(sizes) / size) for factor, size in pairs if size > 0]
     width = len(factors[0])
     return square_factor(np.hstack([*scaled, np.zeros((width, width))]))
+
+
+def absolute_root(matrix: Array) -> Array:
+    """Return a square F with F F^T = |M|, for a symmetric M = `matrix`."""
+    values, vectors = np.linalg.eigh(matrix)
+    return vectors * np.sqrt(np.abs(values))

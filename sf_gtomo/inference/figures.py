@@ -58,6 +58,7 @@ class Figure:
         like_variance: Whether the measure grows in proportion to V, so that its error is skewed.
         curved: Whether the measure is not linear, so that noise biases it.
         detected: Whether it is taken before the stated phase noise is undone.
+        spectral: Whether the measure depends on the eigenvalues of V alone.
     """
 
     measure: Callable[[Point], Tangent]
@@ -68,6 +69,7 @@ class Figure:
     like_variance: bool = True
     curved: bool = True
     detected: bool = False
+    spectral: bool = False
 
     def interval(self, value: float, lower: float, upper: float) -> Interval:
         """Return an interval of the measure within what physics allows, as it is shown."""
@@ -103,8 +105,8 @@ def _photons(point: Point) -> Tangent:
     return Tangent(float(energy - width) / 4, np.eye(width), 0.25, point.means / 2)
 
 
-SQUEEZING = Figure(smallest_variance, lambda variance: 0 - decibels(variance))
-ANTISQUEEZING = Figure(largest_variance, decibels)
+SQUEEZING = Figure(smallest_variance, lambda variance: 0 - decibels(variance), spectral=True)
+ANTISQUEEZING = Figure(largest_variance, decibels, spectral=True)
 PURITY = Figure(_log_det, lambda x: math.exp(-x / 2), of_light=False, like_variance=False)
 PHOTONS = Figure(_photons)
 

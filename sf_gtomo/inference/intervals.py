@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -23,6 +23,7 @@ from sf_gtomo.inference.figures import Figure, Point
 from sf_gtomo.inference.interval import Interval
 from sf_gtomo.inference.published import Detection, PublishedFigures
 from sf_gtomo.inference.region import Region
+from sf_gtomo.inference.suited import log_det_ranges, suited_regions
 from sf_gtomo.measurement.phase_noise import Dephasing
 
 __all__ = ["Interval", "Intervals"]
@@ -48,6 +49,11 @@ class Intervals(PublishedFigures[Interval]):
         """The quadrature means at hbar = 2, shape (2n,)."""
         means = self._state.means
         radii = np.linalg.norm(self._state.symplectic @ self.region.mean_factor, axis=1)
+        if fine := self.region.sensitivity:
+            moves = (
+                np.abs(x.transformed(self._state.symplectic).means).sum(0) for x in fine.slopes
+            )
+            radii = np.minimum(radii, self._core.means.upper - means + sum(moves))
         return Interval(means, means - radii, means + radii)
 
     @property
@@ -60,6 +66,13 @@ class Intervals(PublishedFigures[Interval]):
         least, most = centre - reach, centre + reach
         # In a nearly unbounded region that difference is all rounding, so take the floor itself.
         np.fill_diagonal(least, np.maximum(np.diagonal(cov + S @ lower @ S.T), 0))
+        if fine := self.region.sensitivity:
+            moved = sum(np.abs(x.transformed(S).changes).sum(axis=0) for x in fine.slopes)
+            core = self._core.cov
+            least, most = (
+                np.maximum(least, core.lower - moved),
+                np.minimum(most, core.upper + moved),
+            )
         return Interval(cov, np.minimum(least, cov), np.maximum(most, cov))
 
     @cached_property
@@ -83,7 +96,7 @@ class Intervals(PublishedFigures[Interval]):
         length = float(np.linalg.norm(state.means))
         reach = float(np.linalg.norm(state.symplectic @ self.region.mean_factor, 2))
         lengths = (length, max(length - reach, 0), length + reach)
-        traces = self._interval(figures.variance(np.eye(len(state.means))))
+        traces = self._interval(replace(figures.variance(np.eye(len(state.means))), spectral=True))
         energies = (trace + shift**2 for trace, shift in zip(traces, lengths, strict=True))
         return Interval(*(max(energy / 4 - state.num_modes / 2, 0.0) for energy in energies))
 
@@ -96,7 +109,21 @@ class Intervals(PublishedFigures[Interval]):
         return Interval((bracket.lower + bracket.upper) / 2, max(lower, 0.0), min(upper, 1.0))
 
     def _interval(self, figure: Figure) -> Interval:
+        plain = _between(figure, *self._matrices)
+        closer = [each._between(figure) for each in self._suited_to(figure)]
+        if figure is figures.PURITY:
+            closer += [figure.interval(*x) for x in log_det_ranges(self.region)]
+        return _common(plain, closer)
+
+    def _between(self, figure: Figure) -> Interval:
         return _between(figure, *self._matrices)
+
+    def _suited_to(self, figure: Figure) -> list[Intervals]:
+        """Return other regions that hold the same states, and are narrow where `figure` looks."""
+        if self.region.sensitivity is None:
+            return []
+        regions = suited_regions(self.region, figure.measure(self._centre), figure.spectral)
+        return [Intervals(region, self.epsilon) for region in regions]
 
     def _covariance(self, first: Array, second: Array) -> Interval:
         a, b = np.array([first, second]) @ self._state.symplectic
@@ -104,7 +131,11 @@ class Intervals(PublishedFigures[Interval]):
         value = float(a * np.tile(self._state.symplectic_eigenvalues, 2) @ b)
         centre, half = value + a @ (lower + upper) @ b / 2, (upper - lower) / 2
         reach = math.sqrt(abs((a @ half @ a) * (b @ half @ b)))
-        return Interval(value, centre - reach, centre + reach)
+        plain = Interval(value, centre - reach, centre + reach)
+        if (fine := self.region.sensitivity) is None:
+            return plain
+        core, moved = self._core._covariance(first, second), fine.reach(np.outer(a, b))
+        return _common(plain, [Interval(value, core.lower - moved, core.upper + moved)])
 
     def _fidelity(self, target: GaussianState) -> Interval:
         """The Bures angle obeys the triangle inequality, and its cosine is at least 1 - D."""
@@ -166,6 +197,14 @@ class Intervals(PublishedFigures[Interval]):
     def _stacked(self, bars: Sequence[Interval]) -> Interval:
         return Interval(*np.array(bars).T)
 
+    @cached_property
+    def _core(self) -> Intervals:
+        """The intervals without the tolerances' first-order terms, which linear figures add."""
+        core = self.region.sensitivity or self.region
+        return Intervals(
+            Region(self._state, core.lower, core.upper, core.mean_factor), self.epsilon
+        )
+
     @property
     def _centre(self) -> Point:
         return self._matrices[0]
@@ -215,6 +254,13 @@ class Intervals(PublishedFigures[Interval]):
             inverse_factor @ vectors / np.sqrt(values),
             float(np.log(values).sum() + np.log(nu).sum()),
         )
+
+
+def _common(plain: Interval, others: Sequence[Interval]) -> Interval:
+    """Return what all the intervals, which hold together, have in common, and the estimate."""
+    lower = max(each.lower for each in (plain, *others))
+    upper = min(each.upper for each in (plain, *others))
+    return Interval(plain.value, min(lower, plain.value), max(upper, plain.value))
 
 
 def _between(figure: Figure, centre: Point, floors: Sequence[Point], ceiling: Point) -> Interval:

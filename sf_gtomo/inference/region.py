@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.sensitivity import Sensitivity
 from sf_gtomo.storage.schema import Stored
 
 
@@ -20,18 +21,30 @@ class Region(Stored):
         lower <= S^-1 (V - state.cov) S^-T <= upper     as quadratic forms, and
         S^-1 (mu - state.means) = mean_factor @ u       for some |u| <= 1.
 
-    All three matrices have the shape (2n, 2n).
+    All three matrices have the shape (2n, 2n). Where tolerances have widened the region,
+    `sensitivity` says in which directions, and `unturned` does the same for the state as the
+    detectors' phases show it. Each figure's interval takes the closest of the three.
     """
 
     state: GaussianState
     lower: Array
     upper: Array
     mean_factor: Array
+    sensitivity: Sensitivity | None = None
+    unturned: Sensitivity | None = None
 
     def __post_init__(self) -> None:
         shape = self.state.symplectic.shape
         if not shape == self.lower.shape == self.upper.shape or len(self.mean_factor) != shape[0]:
             raise ValueError(f"the region's matrices must have the shape {shape}")
+
+    def about(self, state: GaussianState, lowered: Array) -> Region:
+        """Return the same set about `state`, whose covariance is less by `lowered`."""
+        closer = (
+            each and replace(each, lower=each.lower + lowered, upper=each.upper + lowered)
+            for each in (self.sensitivity, self.unturned)
+        )
+        return Region(state, self.lower + lowered, self.upper + lowered, self.mean_factor, *closer)
 
     @property
     def kappa(self) -> float:

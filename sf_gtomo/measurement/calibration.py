@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.special import chdtri, gammaincinv, stdtrit
 
+from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.lab import Lab, check_per_detector
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.setting import Setting
+from sf_gtomo.measurement.uncertainty import RECORDS, Uncertainty
+from sf_gtomo.measurement.within import Stated, split
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,26 +64,6 @@ class Blank:
         return bool(np.all(near & (low <= other_high) & (other_low <= high)))
 
 
-@dataclass(frozen=True, eq=False)
-class CalibrationErrors:
-    """Bounds for each detector, in the units of the quadrature in front of it.
-
-    Attributes:
-        gain: On |R - 1|, where R is the true scale over the estimated one.
-        noise: On the error of the variance that the detector adds.
-        offset: On the constant that is left in its readings.
-    """
-
-    gain: Array
-    noise: Array
-    offset: Array
-
-    @property
-    def exact(self) -> bool:
-        """Whether nothing is uncertain."""
-        return not (self.gain.any() or self.noise.any() or self.offset.any())
-
-
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Calibration:
     """How each detector's raw readings become the quadrature in front of it, plus noise.
@@ -89,12 +73,17 @@ class Calibration:
         stated_variance: Each detector's shot-noise variance, unless `vacuum` measures it.
         vacuum: The record with the signal blocked.
         dark: The record with the local oscillator blocked too.
+        variance_tolerance: How far the true shot noise may be from `stated_variance`.
+        mixer: Whether a phase error may also mix the noise of a mode's two detectors, as that of
+            an electronic I/Q demodulator does.
     """
 
     lab: Lab
     stated_variance: Array | None
     vacuum: Blank | None = None
     dark: Blank | None = None
+    variance_tolerance: Array | None = None
+    mixer: bool = False
 
     @classmethod
     def exact(cls, lab: Lab, detectors: int) -> Calibration:
@@ -113,6 +102,17 @@ class Calibration:
     def measured(self) -> bool:
         """Whether any of it comes from a record, and so has a statistical error."""
         return self.vacuum is not None or self.dark is not None
+
+    @property
+    def uncertain(self) -> tuple[str, ...]:
+        """The names of the stated numbers that have a tolerance."""
+        own = () if self.variance_tolerance is None else ("vacuum_variance",)
+        return *own, *self.lab.uncertain
+
+    @property
+    def settled(self) -> bool:
+        """Whether every number is taken as exact."""
+        return not (self.measured or self.uncertain)
 
     @property
     def vacuum_variance(self) -> Array:
@@ -159,27 +159,83 @@ class Calibration:
     def agrees_with(self, other: Calibration, level: float) -> bool:
         """Whether `other` states the same numbers, and measures the rest alike within `level`."""
         blanks = (self.vacuum, other.vacuum), (self.dark, other.dark)
-        stated: Any = self.stated_variance, other.stated_variance
-        return np.array_equal(*stated) and all(
+        stated: Any = [(x.stated_variance, x.variance_tolerance) for x in (self, other)]
+        return all(map(np.array_equal, *stated)) and all(
             own.agrees_with(its, level) if own and its else own is its for own, its in blanks
         )
 
-    def errors(self, level: float) -> CalibrationErrors:
-        """Return bounds that hold together, except with chance `level`."""
-        blanks = [blank for blank in (self.vacuum, self.dark) if blank is not None]
-        zeros = np.zeros_like(self.vacuum_variance)
-        if not blanks:
-            return CalibrationErrors(zeros, zeros, zeros)
-        each = level / (len(zeros) * (len(blanks) + 1))
-        # Shot noise is least, and the electronic share most, at the low vacuum and high dark end.
-        variances, shares = self._levels(
-            None if self.vacuum is None else self.vacuum.variance_range(each),
-            None if self.dark is None else self.dark.variance_range(each)[::-1],
-        )
-        gain = np.atleast_2d(np.abs(np.sqrt(self.vacuum_variance / variances) - 1)).max(axis=0)
-        noise = np.atleast_2d(np.abs(shares - self.electronic_noise)).max(axis=0)
-        offset = blanks[0].mean_error(each) * self.scale
-        return CalibrationErrors(gain, noise / self.lab.efficiency, offset)
+    def uncertainties(self, level: float | None = None) -> list[Uncertainty]:
+        """Return the range of each uncertain number, in the order that they are undone.
+
+        The records' ranges and `offset_error` hold together, except with chance `level`. Without
+        a level only the stated tolerances are returned.
+        """
+        found = [] if level is None else list(self._of_records(level))
+        if self.variance_tolerance is not None:
+            levels = self._stated_range
+            found.insert(0, Uncertainty("vacuum_variance", "units", levels / self.vacuum_variance))
+            if self.dark:
+                # The dark record fixes the noise in raw units, so its share follows the level.
+                shares = self.dark.variance / levels
+                found.append(Uncertainty("vacuum_variance", "noise", self._noise_ratios(shares)))
+        if "electronic_noise" in self.lab.uncertain:
+            ratios = self._noise_ratios(self._lab_range("electronic_noise"))
+            # A vacuum record holds the electronic noise too, which then only hides light.
+            if self.vacuum:
+                found.append(Uncertainty("electronic_noise", "loss", 1 / ratios))
+            else:
+                found.append(Uncertainty("electronic_noise", "noise", ratios))
+        if "efficiency" in self.lab.uncertain:
+            ratios = self._lab_range("efficiency") / np.array(self.lab.efficiency)
+            found.append(Uncertainty("efficiency", "loss", ratios))
+        return found
+
+    def offset_error(self, level: float) -> Array:
+        """Return bounds on the constant left in each quadrature; see `uncertainties`."""
+        blank = self.vacuum or self.dark
+        if blank is None:
+            return np.zeros_like(self.vacuum_variance)
+        return blank.mean_error(self._each(level)) * self.scale
+
+    def largest_noise(self, level: float | None) -> Array:
+        """Return the most that each detector's true `noise` can be; see `uncertainties`."""
+        total = 1 + self.noise
+        for each in self.uncertainties(level):
+            if each.kind == "loss":
+                total = total / each.ratios.min(axis=0)
+            elif each.kind == "noise":
+                total = total * each.ratios.max(axis=0)
+        return total - 1
+
+    def _of_records(self, level: float) -> Iterator[Uncertainty]:
+        each = self._each(level)
+        dark = None if self.dark is None else self.dark.variance_range(each)
+        if self.vacuum:
+            blocked = self.vacuum.variance_range(each)
+            yield Uncertainty(RECORDS, "units", blocked / self.vacuum.variance)
+            if dark is not None:
+                # The electronic share is greatest at the low vacuum and the high dark end.
+                shares = self._levels(blocked, dark[::-1])[1]
+                yield Uncertainty(RECORDS, "loss", 1 / self._noise_ratios(shares))
+        elif self.dark and dark is not None:
+            shares = self.electronic_noise + (dark - self.dark.variance) / self._stated_range[0]
+            yield Uncertainty(RECORDS, "noise", self._noise_ratios(shares))
+
+    def _each(self, level: float) -> float:
+        """Return the part of `level` for one variance or one offset."""
+        blanks = sum(blank is not None for blank in (self.vacuum, self.dark))
+        return level / (len(self.vacuum_variance) * (blanks + 1))
+
+    def _noise_ratios(self, shares: Array) -> Array:
+        return (1 + shares) / (1 + self.electronic_noise)
+
+    def _lab_range(self, name: str) -> Array:
+        return self.lab.range_of(name).reshape(2, -1) * np.ones_like(self.vacuum_variance)
+
+    @property
+    def _stated_range(self) -> Array:
+        tolerance = 0 if self.variance_tolerance is None else self.variance_tolerance
+        return self.vacuum_variance + np.array([[-1], [1]]) * tolerance
 
     @property
     def _estimates(self) -> tuple[Array, Array]:
@@ -197,3 +253,20 @@ class Calibration:
         if dark is None:
             return variance, stated_noise
         return variance, dark / variance
+
+
+def vacuum_levels(vacuum_variance: Stated, detectors: int) -> tuple[Array, Array | None]:
+    """Return each detector's stated shot noise, and its tolerance if there is any."""
+    values, tolerances = split(vacuum_variance)
+    levels = check_array("vacuum_variance", values)
+    check_per_detector("vacuum_variance", levels, detectors)
+    if not levels.min() > 0:
+        raise ValueError(
+            f"vacuum_variance must be positive, got {levels.min():g}. (A comma separates the "
+            "columns' values; the decimal mark is a point.)"
+        )
+    if not np.any(tolerances):
+        return np.resize(levels, detectors), None
+    if not (least := np.min(levels - tolerances)) > 0:
+        raise ValueError(f"the range of vacuum_variance must lie above 0, but reaches {least:g}")
+    return np.resize(levels, detectors), np.resize(tolerances, detectors)

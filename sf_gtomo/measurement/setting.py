@@ -127,6 +127,11 @@ class Setting(Stored):
             passive(self.unitary) if self.scheme == "signal" else np.eye(self.detectors)
         )
 
+    def partner_variances(self, lab: Lab) -> Array:
+        """Return the ancillas' variances after their loss, each along its own axes, (2n,)."""
+        squeezed = np.exp(2 * np.concatenate([-self.squeezing, self.squeezing]))
+        return lab.ancilla_efficiency * squeezed + (1 - lab.ancilla_efficiency)
+
     def model(self, lab: Lab) -> ShotModel:
         """Return the law of the shots y."""
         noise, identity = lab.detector_noise, np.eye(self.detectors)
@@ -134,9 +139,7 @@ class Setting(Stored):
             return ShotModel(1.0, np.sqrt(noise) * identity, self.projection)
         if self.scheme == "transpose":
             return ShotModel(math.sqrt(2), np.sqrt(noise) * identity)
-        squeezed = np.exp(2 * np.concatenate([-self.squeezing, self.squeezing]))
-        ancilla = lab.ancilla_efficiency * squeezed + (1 - lab.ancilla_efficiency)
-        basis = passive(self.unitary)
+        ancilla, basis = self.partner_variances(lab), passive(self.unitary)
         if self.scheme == "signal" or lab.uniform:
             return ShotModel(1.0, basis * np.sqrt(ancilla + 2 * noise))
         # Here the interferometer turns the ancillas' noise, but not the detectors'.

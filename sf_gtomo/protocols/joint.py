@@ -5,11 +5,14 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Sequence
 
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
-from sf_gtomo.inference.joint.calibrated import certify_observations
+from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.joint import observed_estimate
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import Protocol, Step
@@ -42,6 +45,9 @@ class JointProtocol(Protocol):
 
     def robust_estimate(self, observations: Sequence[Observation]) -> MomentEstimate:
         return observed_estimate(observations)
+
+    def floor(self, state: GaussianState, calibration: Calibration) -> Budget:
+        return systematic_floor(state, self.steered(state), calibration, self.goal.delta)
 
     def known_rounds(self) -> tuple[int, ...] | None:
         return paper.schedule(self, self.theorem) if self.goal.rule == "paper" else None

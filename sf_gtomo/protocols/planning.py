@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import asdict, dataclass, replace
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from sf_gtomo.errors import NoGuaranteeError, OutOfReachError
+from sf_gtomo.distance.printing import outward
+from sf_gtomo.errors import BelowFloorError, NoGuaranteeError, OutOfReachError
 from sf_gtomo.gaussian.checks import check_mode_count
 from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
 from sf_gtomo.gaussian.symplectic import db_to_r, square_factor, squeezer
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.conclusion import Conclusion
-from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.calibration import Calibration, vacuum_levels
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
+from sf_gtomo.measurement.within import Stated
 from sf_gtomo.progress import progress_bar
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.names import PROTOCOLS, RULES
+from sf_gtomo.protocols.needs import needed_tolerances
 from sf_gtomo.protocols.protocol import Protocol, protocol_for
 
 _NO_CEILING = 10**300
@@ -33,12 +38,16 @@ class Plan:
     """The copies that a run needs: exact for the paper's counts, otherwise a typical value.
 
     Attributes:
+        copies: None if the floor puts the target out of reach.
         rounds: The shots of each round. For rule="certified" the last entry covers every look.
         costs: The copies under each (protocol, rule); None where the paper gives no guarantee.
         assumption: The state that the plan is for.
+        budget: What each tolerance adds to epsilon, however many shots are taken.
+        needed: For each number with a tolerance, one that is small enough. Together these take
+            half of the target.
     """
 
-    copies: int
+    copies: int | None
     rounds: tuple[int, ...]
     protocol: str
     rule: str
@@ -48,6 +57,13 @@ class Plan:
     lab: Lab
     assumption: str
     costs: Mapping[tuple[str, str], int | None]
+    budget: Mapping[str, float] = field(default_factory=dict)
+    needed: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def floor(self) -> float:
+        """The epsilon that the tolerances alone cause."""
+        return sum(self.budget.values())
 
     @property
     def cheapest(self) -> str:
@@ -58,24 +74,37 @@ class Plan:
         """Return the plan as JSON values."""
         costs = {name: {rule: self.costs[name, rule] for rule in RULES} for name in PROTOCOLS}
         fields = asdict(replace(self, costs={}))
-        return {"format": "sf-gtomo-plan/1", **fields, "costs": costs, "cheapest": self.cheapest}
+        derived = {"costs": costs, "cheapest": self.cheapest, "floor": self.floor}
+        return {"format": "sf-gtomo-plan/1", **fields, **derived}
 
     def __repr__(self) -> str:
+        cost = "out of reach" if self.copies is None else f"{_count(self.copies)} copies"
         lines = [
-            f"{_count(self.copies)} copies: {self.protocol} protocol, {self.rule} rule, "
+            f"{cost}: {self.protocol} protocol, {self.rule} rule, "
             f"epsilon {self.epsilon:g}, delta {self.delta:g}",
             f"for {self.assumption}",
-            f"shots by round: {' + '.join(map(_count, self.rounds))}",
+            f"shots by round: {' + '.join(map(_count, self.rounds)) or '-'}",
             "",
             f"  {'copies':<12}" + "".join(f"{rule:>16}" for rule in RULES),
         ]
         for name in PROTOCOLS:
             cells = "".join(f"{_count(self.costs[name, rule]):>16}" for rule in RULES)
-            mark = "   cheapest" if name == self.cheapest else ""
+            mark = "   cheapest" if name == self.cheapest and self.costs[name, self.rule] else ""
             lines.append(f"  {name:<12}{cells}{mark}")
         if None in self.costs.values():
-            lines.append("  -: that rule gives no guarantee for this lab or this squeezing")
-        return "\n".join(lines)
+            reason = "that rule gives no guarantee for this lab or this squeezing"
+            lines.append(f"  -: {reason}{', or its floor is too high' if self.budget else ''}")
+        return "\n".join([*lines, *self._floor_lines()])
+
+    def _floor_lines(self) -> list[str]:
+        if not self.budget:
+            return []
+        lines = ["", f"systematic floor: {self.floor:.3g}, which no number of shots lowers"]
+        lines.append(f"  {'tolerance of':<20}{'adds':>10}{'needed':>14}")
+        for name, share in self.budget.items():
+            needed = f"+-{outward(self.needed[name], up=False, digits=2)}" if share else "-"
+            lines.append(f"  {name:<20}{share:>10.3g}{needed:>14}")
+        return [*lines, "  needed: known this well, all together take half of the target"]
 
 
 def plan(
@@ -89,12 +118,14 @@ def plan(
     state: StateLike | None = None,
     lab: Lab | None = None,
     progress: bool = False,
+    vacuum_variance: Stated = 1.0,
 ) -> Plan:
     """Predict the copies that `tomography` needs, for every protocol and rule.
 
     The plan is for `state`, or else for a pure state with each of `modes` modes squeezed by
     `squeezing_db`. Under rule="paper", `squeezing_db` is also the prior bound. `progress` shows
-    a bar on standard error if the plan takes long.
+    a bar on standard error if the plan takes long. With tolerances in `lab`, or a `Within` as
+    `vacuum_variance`, the plan gives their floor and how well each number must be known.
 
     >>> import sf_gtomo as gt
     >>> gt.plan(modes=1, rule="paper", squeezing_db=20).copies
@@ -126,30 +157,39 @@ def plan(
 
     costs: dict[tuple[str, str], int | None] = {}
     with progress_bar(progress, "rounds", desc="planning") as bar:
-        rounds = _rounds(protocol_for(goal), state, bar.update)
+        chosen, rounds = protocol_for(goal), tuple[int, ...]()
+        with suppress(BelowFloorError):
+            rounds = _rounds(chosen, state, vacuum_variance, bar.update)
         for each in (replace(goal, protocol=name, rule=r) for name in PROTOCOLS for r in RULES):
             try:
                 other = protocol_for(each)
-                shots = rounds if each == goal else _rounds(other, state, bar.update)
-                costs[each.protocol, each.rule] = sum(shots) * other.first_setting.copies_per_shot
+                shots = (
+                    rounds if each == goal else _rounds(other, state, vacuum_variance, bar.update)
+                )
+                copies = sum(shots) * other.first_setting.copies_per_shot
+                costs[each.protocol, each.rule] = copies or None
             except (NoGuaranteeError, OutOfReachError):
                 costs[each.protocol, each.rule] = None
-    copies = sum(rounds) * protocol_for(goal).first_setting.copies_per_shot
-    return Plan(
-        copies, rounds, protocol, rule, goal.modes, epsilon, delta, goal.lab, assumption, costs
-    )
+    asked = protocol, rule, goal.modes, epsilon, delta, goal.lab
+    floor = _floor(chosen, state, vacuum_variance)
+    return Plan(costs[protocol, rule], rounds, *asked, assumption, costs, *floor)
 
 
 def _rounds(
-    protocol: Protocol, state: GaussianState | None, tick: Callable[[], object]
+    protocol: Protocol,
+    state: GaussianState | None,
+    vacuum_variance: Stated,
+    tick: Callable[[], object],
 ) -> tuple[int, ...]:
     """Return the shots of each round, up to the first look, when the protocol sees no noise.
 
     A one-mode `state` stands for each of the goal's modes, which spares the large matrices.
     """
+    whole = _calibration(protocol.goal.lab, protocol.first_setting, vacuum_variance)
+    protocol.check_calibration(whole)
     if known := protocol.known_rounds():
         return known
-    state, lab = state or _squeezed_vacuum(protocol), protocol.goal.lab
+    state, lab = state or _squeezed_vacuum(protocol, whole), protocol.goal.lab
     history: list[Observation] = []
     while not isinstance(step := protocol.next_step(history), Conclusion):
         if step[0].stage == "certify":
@@ -162,13 +202,36 @@ def _rounds(
             root = square_factor(np.hstack([model.project(state.factor), model.noise_factor]))
             mean = model.gain * model.project(state.means)
             moments = Moments(shots, mean, math.sqrt(shots - 1) * root)
-            calibration = Calibration.exact(lab, setting.detectors)
+            calibration = _calibration(lab, setting, vacuum_variance)
             history.append(replace(request, setting=setting).observed(moments, calibration))
         tick()
     return tuple(each.shots for each in history)
 
 
-def _squeezed_vacuum(protocol: Protocol) -> GaussianState:
+def _floor(
+    protocol: Protocol, state: GaussianState | None, vacuum_variance: Stated
+) -> tuple[dict[str, float], dict[str, float]]:
+    """Return the shares of the systematic floor, and the tolerances that the target needs."""
+    goal = protocol.goal
+    calibration = _calibration(goal.lab, protocol.first_setting, vacuum_variance)
+    if calibration.settled or goal.epsilon is None:
+        return {}, {}
+    planned = state or _squeezed_vacuum(protocol, calibration)
+
+    def floor(each: Calibration) -> Budget:
+        return protocol.floor(planned, each)
+
+    shares = floor(calibration)
+    budget = {name: shares.get(name, 0.0) for name in calibration.uncertain}
+    return budget, needed_tolerances(calibration, goal.epsilon, floor)
+
+
+def _calibration(lab: Lab, setting: Setting, vacuum_variance: Stated) -> Calibration:
+    levels, tolerance = vacuum_levels(vacuum_variance, setting.detectors)
+    return Calibration(lab=lab, stated_variance=levels, variance_tolerance=tolerance)
+
+
+def _squeezed_vacuum(protocol: Protocol, calibration: Calibration) -> GaussianState:
     """Return the state planned for, or one of its equal modes where that gives the same plan."""
     goal = protocol.goal
     squeezing_db = goal.squeezing_db or 0
@@ -177,7 +240,8 @@ def _squeezed_vacuum(protocol: Protocol) -> GaussianState:
     # Ancillas that cannot match the state leave noise whose forecast depends on how the
     # decompositions happen to mix the equal modes.
     mixes_modes = protocol.adapts and squeezing_db > 0 and goal.lab != Lab()
-    modes = goal.modes if mixes_modes or not goal.lab.uniform else 1
+    alike = goal.lab.uniform and calibration.settled and not np.ptp(calibration.vacuum_variance)
+    modes = 1 if alike and not mixes_modes else goal.modes
     return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
 
 

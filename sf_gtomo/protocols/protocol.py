@@ -11,6 +11,7 @@ from typing import Any, ClassVar, TypeAlias
 from sf_gtomo.errors import NoGuaranteeError, OutOfReachError
 from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.estimate import check_enough_shots
@@ -36,6 +37,7 @@ class Protocol(ABC):
     def __init__(self, goal: Goal) -> None:
         self.goal = goal
         goal.lab.check_detectors(self.first_setting.detectors)
+        self._check_exact(goal.lab.uncertain)
         check_enough_shots(self.budget, 2 * goal.modes)
         if goal.lab.jitter(goal.modes).any() and (
             goal.rule == "paper" or not self.undoes_phase_noise
@@ -71,6 +73,10 @@ class Protocol(ABC):
     def steered(self, state: GaussianState) -> Setting:
         """Return a setting that suits a source like `state`."""
         return self.first_setting
+
+    def floor(self, state: GaussianState, calibration: Calibration) -> Budget:
+        """Return the error that `calibration` leaves in `state`, at the settings that suit it."""
+        raise NoGuaranteeError(f"the {self.goal.protocol} protocol takes every number as exact")
 
     def known_rounds(self) -> tuple[int, ...] | None:
         """Return the shots of each round, if they do not depend on the state."""
@@ -110,10 +116,18 @@ class Protocol(ABC):
 
     def check_calibration(self, calibration: Calibration) -> None:
         """Refuse a calibration whose error the rule cannot include."""
+        self._check_exact(calibration.uncertain)
         if calibration.measured and self.goal.rule == "paper":
             raise NoGuaranteeError(
                 '`rule="paper"` takes the units as exact, so it cannot use a vacuum or dark '
                 'record; use `rule="certified"`'
+            )
+
+    def _check_exact(self, uncertain: Sequence[str]) -> None:
+        if uncertain and self.goal.rule == "paper":
+            raise NoGuaranteeError(
+                '`rule="paper"` takes every stated number as exact, so it cannot include the '
+                f'tolerance of `{uncertain[0]}`; use `rule="certified"`'
             )
 
 

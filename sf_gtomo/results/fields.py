@@ -9,6 +9,7 @@ from typing import Any
 
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.intervals import Intervals
 from sf_gtomo.inference.region import Region
@@ -46,6 +47,8 @@ class ResultFields:
     details: Mapping[str, Any] = field(default_factory=dict)
     preview: Array | None = None
     robust: Robust | None = None
+    budget: Budget | None = None
+    assumptions: tuple[str, ...] = ()
 
     @cached_property
     def reports(self) -> Reports:

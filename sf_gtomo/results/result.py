@@ -44,6 +44,8 @@ class Result(ResultFields):
         preview: Up to 1000 shots as points in phase space, for plots.
         robust: Figures whose error bars assume neither Gaussian nor independent shots. They are
             given also when `epsilon` is withheld. None if the units are wrong or shots repeat.
+        budget: What statistics, calibration and each tolerance add to `epsilon`; None if withheld.
+        assumptions: Which numbers were taken as exact and which as lying in a range, in words.
     """
 
     def to_dict(self, *, preview: bool = False) -> dict[str, Any]:

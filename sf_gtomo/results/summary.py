@@ -21,6 +21,8 @@ Row = tuple[str, str]
 _WIDTH = 100
 _MOST_MODES_PRINTED = 3
 _OF_STATE = "squeezing_db", "antisqueezing_db", "purity", "mean_photons"
+# Results saved before there were tolerances list no assumptions.
+_ALL_EXACT = "Taken as exact: every stated number and every phase."
 
 
 def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
@@ -41,12 +43,14 @@ def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
         rows.append(("means (xxpp)", _matrix(result.state.means[None, :])))
         rows.append(("cov (vacuum = 1)", _matrix(result.state.cov)))
     sections = [f"{title}\n{aligned(rows)}"]
+    if result.budget and len(result.budget) > 1:
+        sections.append(f"budget of epsilon\n{textwrap.indent(str(result.budget), '  ')}")
     if result.robust:
         sections.append(_robust(result.robust))
     if result.rounds:
         sections.append(_rounds(result))
-    if result.warnings:
-        notes = (f"warning: {warning}" for warning in result.warnings)
+    warnings = [f"warning: {warning}" for warning in result.warnings]
+    for notes in filter(None, (result.assumptions or [_ALL_EXACT], warnings)):
         sections.append("\n".join(textwrap.fill(x, _WIDTH, subsequent_indent="  ") for x in notes))
     return "\n\n".join(sections)
 

@@ -11,16 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import betainc
 
-from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.risk import BLANK_TESTS, BLANKS
 from sf_gtomo.inference.robust.joint import robust_blank
-from sf_gtomo.measurement.calibration import Blank, Calibration
-from sf_gtomo.measurement.lab import Lab, check_per_detector
+from sf_gtomo.measurement.calibration import Blank, Calibration, vacuum_levels
+from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
+from sf_gtomo.measurement.within import Stated
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
@@ -59,26 +59,29 @@ def calibrate(
     lab: Lab,
     detectors: int,
     *,
-    vacuum_variance: ArrayLike | None,
+    vacuum_variance: Stated | None,
     vacuum: Readings | None,
     dark: Readings | None,
     level: float,
     signal: Record | None = None,
     options: ReadOptions | None = None,
+    mixer: bool = False,
 ) -> Calibrated:
     """Calibrate so many `detectors`, in the units of `signal` if that states any.
 
-    Clean vacuum and dark records give a finding with chance `level`.
+    Clean vacuum and dark records give a finding with chance `level`. `mixer` is as in
+    `Calibration`.
     """
     check_units_given(vacuum_variance, vacuum)
-    if dark is not None and np.any(lab.electronic_noise):
+    if dark is not None and lab.range_of("electronic_noise").any():
         raise ValueError("Give either `electronic_noise` or a `dark` record, got both.")
-    variance = None
+    variance, tolerance = None, None
     if vacuum_variance is not None:
-        variance = _vacuum_levels(vacuum_variance, detectors)
+        variance, tolerance = vacuum_levels(vacuum_variance, detectors)
         if signal is not None:
             signal.check_vacuum_variance(variance)
     blanks, remarks, repeats = {}, Remarks(), Repeats()
+    skews = _skews(lab, detectors, mixer)
     opened: dict[str, Record] = {}
     for name, source in (("vacuum", vacuum), ("dark", dark)):
         if source is None:
@@ -89,7 +92,7 @@ def calibrate(
                 signal or opened.get("vacuum", record), opened.get("vacuum")
             )
             opened[name] = record
-            blank, failed = _read_blank(record, name, detectors, repeats, BLANKS.of(level)[name])
+            blank, failed = _read_blank(record, name, skews, repeats, BLANKS.of(level)[name])
         except ValueError as error:
             raise ValueError(f"In the {name} record: {error}") from None
         blanks[name] = blank
@@ -101,7 +104,10 @@ def calibrate(
             warnings,
             Reports.from_dict({f"{name}_record": record.description}),
         )
-    return Calibrated(Calibration(lab=lab, stated_variance=variance, **blanks), remarks, repeats)
+    calibration = Calibration(
+        lab=lab, stated_variance=variance, variance_tolerance=tolerance, mixer=mixer, **blanks
+    )
+    return Calibrated(calibration, remarks, repeats)
 
 
 def source_of(record: Record, role: str = "") -> Source:
@@ -109,15 +115,12 @@ def source_of(record: Record, role: str = "") -> Source:
     return Source(lambda row: record.place(row) + (role and f" (the {role} record)"))
 
 
-def _vacuum_levels(vacuum_variance: ArrayLike, detectors: int) -> Array:
-    levels = check_array("vacuum_variance", vacuum_variance)
-    check_per_detector("vacuum_variance", levels, detectors)
-    if not levels.min() > 0:
-        raise ValueError(
-            f"vacuum_variance must be positive, got {levels.min():g}. (A comma separates the "
-            "columns' values; the decimal mark is a point.)"
-        )
-    return np.resize(levels, detectors)
+def _skews(lab: Lab, detectors: int, mixer: bool) -> Array:
+    """Return the correlation that the stated phase errors allow between each two detectors."""
+    if not mixer:
+        return np.zeros((detectors, detectors))
+    sizes = np.resize(lab.phase_error, detectors)
+    return np.sin(sizes[:, None] + sizes) * np.eye(detectors, k=detectors // 2)
 
 
 def _open_blank(source: Any, options: ReadOptions) -> Record:
@@ -139,8 +142,9 @@ def _open_blank(source: Any, options: ReadOptions) -> Record:
 
 
 def _read_blank(
-    record: Record, role: str, detectors: int, repeats: Repeats, level: float
+    record: Record, role: str, skews: Array, repeats: Repeats, level: float
 ) -> tuple[Blank, list[Finding]]:
+    detectors = len(skews)
     if record.columns not in (1, detectors):
         raise ValueError(
             f"expected one column for each of the signal's {detectors} detectors, got "
@@ -156,17 +160,21 @@ def _read_blank(
     if not np.diagonal(moments.cov).all():
         raise ValueError("a column is constant, so it holds no noise to measure.")
     found = monitor.findings(levels["shots"])
-    found += _crosstalk_findings(moments, levels["crosstalk"])
+    found += _crosstalk_findings(moments, skews, levels["crosstalk"])
     return robust_blank(moments, monitor.blocks(), detectors), found
 
 
-def _crosstalk_findings(moments: Moments, level: float) -> list[Finding]:
-    """Test that the detectors' noises are independent of each other, as the model takes them."""
+def _crosstalk_findings(moments: Moments, skews: Array, level: float) -> list[Finding]:
+    """Test that the detectors' noises are independent of each other, but for `skews`."""
     deviations = np.linalg.norm(moments.factor, axis=1)
+    pairs = len(deviations) * (len(deviations) - 1) / 2
+    if not pairs:
+        return []
     correlations = np.triu(moments.cov / np.outer(deviations, deviations), 1)
-    first, second = divmod(int(np.abs(correlations).argmax()), len(deviations))
-    strongest, pairs = correlations[first, second], len(deviations) * (len(deviations) - 1) / 2
-    if not pairs or pairs * betainc(moments.count / 2 - 1, 0.5, max(1 - strongest**2, 0)) >= level:
+    excess = np.maximum(np.abs(correlations) - skews, 0)
+    first, second = divmod(int(excess.argmax()), len(deviations))
+    strongest = correlations[first, second]
+    if pairs * betainc(moments.count / 2 - 1, 0.5, max(1 - excess.max() ** 2, 0)) >= level:
         return []
     message = (
         f"The noise of columns {first + 1} and {second + 1} has correlation {strongest:+.3g}, but "

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.budget import STATISTICS, Budget
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.finding import Finding, one_of_each
 from sf_gtomo.inference.risk import FIT_ALARMS, JITTER_TESTS
@@ -14,6 +15,7 @@ from sf_gtomo.inference.robust.table import overcorrection_findings, robust_figu
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.results.assumptions import assumptions_of
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
@@ -26,12 +28,14 @@ class Remarks:
     findings: Sequence[Finding] = ()
     warnings: Sequence[str] = ()
     reports: Reports = field(default_factory=Reports)
+    assumptions: Sequence[str] = ()
 
     def __add__(self, other: Remarks) -> Remarks:
         return Remarks(
             (*self.findings, *other.findings),
             (*self.warnings, *other.warnings),
             self.reports | other.reports,
+            (*self.assumptions, *other.assumptions),
         )
 
 
@@ -59,6 +63,9 @@ def result_of(
     warnings += [finding.message for finding in findings]
     if estimate is not None and robust is None:
         warnings.append("No robust figures are given: wrong units or repeated shots void them too.")
+    budget = conclusion.budget or Budget({STATISTICS: conclusion.epsilon})
+    if conclusion.epsilon == 1 and budget.largest != STATISTICS and not withheld:
+        warnings.append(f"Epsilon is 1, and its largest part is that of `{budget.largest}`.")
     if withheld and not undetermined:
         reports = replace(reports, finite_sample=None)
         warnings.append(
@@ -72,6 +79,7 @@ def result_of(
         )
     if calibration.measured or not fields.get("rounds"):
         reports |= Reports.of_calibration(calibration)
+    certifying = [each.setting for each in fields.get("rounds", ()) if each.stage == "certify"]
     return Result(
         state=conclusion.region.state,
         epsilon=None if withheld else conclusion.epsilon,
@@ -82,6 +90,8 @@ def result_of(
         overridden=bool(findings) and not withheld,
         details=reports.to_dict(),
         robust=robust,
+        budget=None if withheld else budget,
+        assumptions=(*assumptions_of(calibration, certifying), *remarks.assumptions),
         **fields,
     )
 

@@ -21,7 +21,7 @@ from sf_gtomo.inference.diagnostics.slips import possible_slips
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.finding import Finding, one_of_each
 from sf_gtomo.inference.risk import ROUND_ALARMS, ROUND_TESTS, RUN_ALARMS
-from sf_gtomo.inference.systematics import shot_slack
+from sf_gtomo.inference.systematics.allowances import shot_slack
 from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
@@ -120,7 +120,7 @@ class Screen:
 def impossible_variances(observation: Observation, level: float) -> list[Finding]:
     """Test one observation against the uncertainty principle, allowing for its calibration."""
     moments, levels, slack = observation.moments, ROUND_TESTS.of(level), None
-    if not observation.calibration.errors(levels["calibration"]).exact:
+    if not observation.calibration.settled and not dependent_columns(moments).any():
         whiten = np.linalg.pinv(moments.factor, 1e-15)
         slack = shot_slack(observation, levels["calibration"], whiten)[0]
         slack = moments.factor @ slack @ moments.factor.T

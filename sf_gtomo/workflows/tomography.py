@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sf_gtomo.circuits.circuit import Circuit
 from sf_gtomo.circuits.compiler import as_modelled
@@ -21,6 +20,7 @@ from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.observation import Observation
+from sf_gtomo.measurement.within import Stated
 from sf_gtomo.progress import progress_bar
 from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES
 from sf_gtomo.protocols.protocol import Protocol, protocol_for, protocol_from_arguments
@@ -52,7 +52,7 @@ def tomography(
     max_copies: int | None = None,
     ignore_diagnostics: bool = False,
     progress: bool = False,
-    vacuum_variance: ArrayLike | None = None,
+    vacuum_variance: Stated | None = None,
     vacuum: Readings | None = None,
     dark: Readings | None = None,
 ) -> Result:

@@ -1,16 +1,12 @@
-import itertools
-
 import numpy as np
 import pytest
 from scipy import optimize, stats
 
 import sf_gtomo as gt
-from sf_gtomo.inference.certificate import Certificate
-from sf_gtomo.inference.region import Region
-from sf_gtomo.inference.systematics import widened
-from sf_gtomo.measurement.calibration import Blank, Calibration, CalibrationErrors
-from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.measurement.calibration import Blank, Calibration
 from sf_gtomo.measurement.moments import Moments
+from tests import noiseless
+from tests.faulty_table import Truth
 from tests.lab_records import heterodyne, holds, homodyne, squeezed, stepped
 
 
@@ -23,36 +19,46 @@ def test_the_errors_hold_together_at_the_stated_level():
             for x in (variance + dark_variance, dark_variance)
         )
         calibration = Calibration(lab=gt.Lab(0.5), stated_variance=None, vacuum=vacuum, dark=dark)
-        errors = calibration.errors(0.3)
-        noise = (1 - 0.5 + dark_variance / variance) / 0.5
+        blocked, share = (np.sort(x.ratios, axis=0) for x in calibration.uncertainties(0.3))
+        ratios = (
+            (variance + dark_variance) / vacuum.variance,
+            (1 + calibration.electronic_noise) / (1 + dark_variance / variance),
+        )
         misses += [
-            np.any(np.abs(np.sqrt(calibration.vacuum_variance / variance) - 1) > errors.gain),
-            np.any(np.abs(calibration.noise - noise) > errors.noise),
-            np.any(np.abs(calibration.offset - 7) * calibration.scale > errors.offset),
+            *(
+                np.any(np.clip(x, *ends) != x)
+                for x, ends in zip(ratios, (blocked, share), strict=True)
+            ),
+            np.any(
+                np.abs(calibration.offset - 7) * calibration.scale > calibration.offset_error(0.3)
+            ),
         ]
     assert misses.sum() <= 0.3 * 500
     assert misses[2] / 500 == pytest.approx(0.1, abs=0.04)
 
 
-@pytest.mark.parametrize("detectors", [2, 4])
-@pytest.mark.parametrize("sizes", [(1e-3, 0, 0), (0, 2e-3, 0), (1e-3, 2e-3, 3e-3)])
-def test_widening_covers_every_corner_of_the_calibration(detectors, sizes):
-    state = gt.random_state(2, squeezing_db=8, thermal_photons=0.2, displacement=5, seed=0)
-    zero, noise = np.zeros((4, 4)), np.linspace(1, 2, detectors)
-    errors = CalibrationErrors(*(size * np.linspace(0.5, 1, detectors) for size in sizes))
-    model = ShotModel(1.0, np.diag(np.sqrt(np.resize(noise, 4))))
-    exact = Certificate(Region(state, zero, zero, 1e-9 * np.eye(4)), 0)
-    certificate = widened(exact, model, errors, np.eye(4) if detectors == 4 else None)
-    rng, added, bounds = np.random.default_rng(0), np.resize(noise, 4), []
-    for signs in itertools.product([-0.999, 0.999], repeat=detectors):
-        gain = 1 + np.resize(errors.gain * signs, 4)
-        true_noise = added + np.resize(errors.noise * rng.choice([-0.999, 0.999], detectors), 4)
-        offset = errors.offset * rng.choice([-1, 1], 4) if detectors == 4 else 0
-        cov = (state.cov + np.diag(added)) * np.outer(gain, gain) - np.diag(true_noise)
-        truth = gt.GaussianState(gain * (state.means + offset), cov)
-        assert holds(certificate.region, truth)
-        bounds.append(gt.bounds.local(state, truth))
-    assert max(bounds) <= certificate.epsilon <= 4 * max(bounds)
+@pytest.mark.parametrize("kind", ["signal", "transpose", "record"])
+@pytest.mark.parametrize("records", [("vacuum",), ("dark",), ("vacuum", "dark")])
+def test_widening_covers_the_corners_of_the_records_intervals(kind, records):
+    state = gt.random_state(1, squeezing_db=6, thermal_photons=0.2, displacement=2, seed=0)
+    rng, shots, reached = np.random.default_rng(0), 10**6, []
+    # A third of delta, over two detectors' offsets and variances, each with two ends.
+    edge = 0.99 * stats.norm.isf(0.05 / 3 / (4 * (len(records) + 1))) / shots**0.5
+    lab = gt.Lab(gt.Within(0.8, 0.002), 0 if "dark" in records else gt.Within(0.3, 0.005))
+    for _ in range(8):
+        stated = 0 if "vacuum" in records else 0.003
+        truth = Truth.drawn(lab, 2, rng, edges=True, vacuum_variance=stated)
+        if "dark" in records:
+            truth.electronic_noise = np.full(2, 0.3)
+        blanks = {}
+        for name in records:
+            level = truth.vacuum_variance * (truth.electronic_noise + (name == "vacuum"))
+            mean, wrong = rng.choice([-edge, edge], (2, 2))
+            blanks[name] = Blank(shots, mean * level**0.5, level * (1 + 2**0.5 * wrong))
+        certificate = noiseless.joint(kind, state, lab, truth, stated, **blanks)
+        assert holds(certificate.region, state)
+        reached.append(noiseless.distance(certificate.state, state).lower / certificate.epsilon)
+    assert 0.2 < max(reached) <= 1
 
 
 @pytest.mark.parametrize("phases", [None, stepped(10, 4000)])
@@ -73,7 +79,8 @@ def test_the_error_of_short_calibration_records_enters_the_certificate(phases):
         as_if_exact = gt.fit(
             signal - vacuum.mean(axis=0), shot_noise, electronic_noise=share, **options
         )
-        assert result.state.cov == pytest.approx(as_if_exact.state.cov, abs=1e-4)
+        measured = as_if_exact.reports.moments.cov
+        assert result.reports.moments.cov == pytest.approx(measured, abs=2e-3)
         held += [holds(x.region, state) for x in (result, as_if_exact)]
         assert not holds(result.region, squeezed(3, nu=3, means=(2, -1)))
     assert held[0] == 20

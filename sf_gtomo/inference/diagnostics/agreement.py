@@ -16,7 +16,7 @@ from sf_gtomo.inference.diagnostics.frame import dependent_columns
 from sf_gtomo.inference.ellipsoids import largest
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.risk import AGREEMENT, ROUND_TESTS
-from sf_gtomo.inference.systematics import shot_slack
+from sf_gtomo.inference.systematics.allowances import shot_slack
 from sf_gtomo.measurement.observation import Observation
 
 _FEWEST_SHOTS_PER_COLUMN = 3

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import chdtrc, ndtr
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.diagnostics.leeway import Leeway
 from sf_gtomo.inference.diagnostics.shape import MIN_SHAPE_ROWS, Shape
 from sf_gtomo.inference.diagnostics.significance import variance_score
 from sf_gtomo.inference.finding import Finding
@@ -30,6 +31,7 @@ class Cells:
         tests: For each window, how many windows its share of the false alarms stands for.
         span: The first and last phase of each window, in degrees; shape (2, windows).
         cells: How many of the windows, the first ones, are single cells.
+        leeway: Each window's mean leeway for its mean, variance, skewness and kurtosis.
     """
 
     sums: Array
@@ -37,24 +39,33 @@ class Cells:
     span: Array
     cells: int
     place: str
+    leeway: Array
 
     @classmethod
-    def of(cls, residuals: Array, cell: Array, degrees: Array, place: str) -> Cells:
+    def of(
+        cls, residuals: Array, cell: Array, degrees: Array, place: str, leeway: Leeway | None = None
+    ) -> Cells:
         """Return the sums of `residuals`, given each one's `cell` and each cell's phase."""
         cells = len(degrees)
         widths = 2 ** np.arange(math.ceil(math.log2(cells)) + 1)
         per_scale = -(-cells // widths)
         starts = np.concatenate([np.arange(0, cells, width) for width in widths])
         stops = np.minimum(starts + np.repeat(widths, per_scale), cells)
-        running = np.cumsum(np.pad(_power_sums(residuals, cell, cells), ((0, 0), (1, 0))), axis=1)
+        totals = np.vstack([_power_sums(residuals, cell, cells), np.zeros((4, cells))])
+        if leeway is not None:
+            sizes = leeway.mean, leeway.variance, *leeway.cumulants
+            totals[5:] = [np.bincount(cell, size, cells) for size in sizes]
+        running = np.cumsum(np.pad(totals, ((0, 0), (1, 0))), axis=1)
+        sums, allowed = np.split(running[:, stops] - running[:, starts], [5])
         tests = np.repeat(per_scale, per_scale) * len(widths)
         span = np.array([degrees[starts], degrees[stops - 1]])
-        return cls(running[:, stops] - running[:, starts], tests, span, cells, place)
+        return cls(sums, tests, span, cells, place, allowed / np.maximum(sums[0], 1))
 
     def shape_findings(self, level: float) -> list[Finding]:
         """Test skewness and kurtosis."""
         shape = Shape.of(np.maximum(self.sums[0], MIN_SHAPE_ROWS), self.sums[1:])
         strength = shape.strength * (self.sums[0] >= MIN_SHAPE_ROWS)
+        strength *= np.maximum(1 - self.leeway[2:] / (np.abs(shape.sizes) + 1e-300), 0)
         chances = 4 * self.tests * ndtr(-strength)
         if chances.min() >= level:
             return []
@@ -64,7 +75,8 @@ class Cells:
     def mean_findings(self, level: float, inflation: float) -> list[Finding]:
         """Test that the residuals average to zero; correlation widens variances by `inflation`."""
         counts = np.maximum(self.sums[0], 1)
-        scores = self.sums[1] / np.sqrt(counts * inflation)
+        beyond = np.maximum(np.abs(self.sums[1]) - counts * self.leeway[0], 0)
+        scores = beyond / np.sqrt(counts * inflation * (1 + self.leeway[1]))
         window = self._worst(scores, level)
         if window is None:
             return []
@@ -80,7 +92,10 @@ class Cells:
         """Test that the variance about each cell's own mean is the model's."""
         counts = np.maximum(self.sums[0], _MIN_VARIANCE_ROWS)
         ratios = np.maximum(self.sums[2] - self.sums[1] ** 2 / counts, 0) / (counts - 1)
-        scores = variance_score(ratios, counts - 1) * (self.sums[0] >= _MIN_VARIANCE_ROWS)
+        nearest = np.clip(ratios, 1 - self.leeway[1], 1 + self.leeway[1])
+        scores = variance_score(ratios / np.maximum(nearest, 1e-300), counts - 1)
+        excused = (nearest == ratios) & (self.leeway[1] > 0)
+        scores *= (self.sums[0] >= _MIN_VARIANCE_ROWS) & ~excused
         window = self._worst(scores / math.sqrt(inflation), level)
         if window is None:
             return []

@@ -42,12 +42,14 @@ class Lags:
         correlations = self.products / np.maximum(self.pairs, 1)
         return max(1.0, 1 + 2 * float(correlations.sum(axis=0).max()))
 
-    def findings(self, places: Sequence[str], level: float) -> list[Finding]:
+    def findings(self, places: Sequence[str], level: float, allowed: float = 0.0) -> list[Finding]:
         """Judge the strongest correlation; `places` names the channels.
 
-        For independent shots, sqrt(m) times the correlation over m pairs is about normal.
+        For independent shots, sqrt(m) times the correlation over m pairs is about normal. A
+        correlation of up to `allowed` does not count.
         """
-        scores = np.abs(self.products) / np.sqrt(np.maximum(self.pairs, 1))
+        beyond = np.maximum(np.abs(self.products) - allowed * self.pairs, 0)
+        scores = beyond / np.sqrt(np.maximum(self.pairs, 1))
         lag, channel = divmod(int(scores.argmax()), scores.shape[1])
         if scores[lag, channel] <= score_limit(level, scores.size):
             return []

@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.diagnostics.leeway import Leeway
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.homodyne.blockwise import in_blocks, over_blocks
 from sf_gtomo.inference.homodyne.label_sums import sums_by_label
@@ -41,7 +42,12 @@ def sector_of(direction: Array) -> Array:
 
 
 def harmonic_findings(
-    residuals: Array, sectors: tuple[Array, ...], place: str, level: float, inflation: float
+    residuals: Array,
+    sectors: tuple[Array, ...],
+    place: str,
+    level: float,
+    inflation: float,
+    leeway: Leeway | None = None,
 ) -> list[Finding]:
     """Test every harmonic k that the third or fourth cumulant can have.
 
@@ -54,6 +60,7 @@ def harmonic_findings(
         residuals: The z_i, standardised by the model; shape (N,).
         sectors: Each shot's whitened angle t_i, for each of the one or two modes in `residuals`.
         inflation: The factor by which correlation between shots raises the variance of a sum.
+        leeway: What phase errors may do to each shot.
     """
     counts, *sums = _sector_sums(residuals, sectors, _scores)
     angles = np.indices(len(sectors) * [SECTORS]).reshape(len(sectors), -1) * 2 * math.pi / SECTORS
@@ -63,6 +70,10 @@ def harmonic_findings(
     grams = (waves * counts) @ waves.transpose(0, 2, 1) + _RIDGE * np.eye(2)
     signals = waves @ (np.array(sums) / _SCORE_DEVIATIONS[:, None])[rows, :, None]
     squares = (signals * np.linalg.solve(grams, signals)).sum(axis=(1, 2)) / inflation
+    if leeway is not None:
+        # A cumulant of order m moves the mean of its score by about itself over sqrt(m!).
+        allowed = np.linalg.norm(leeway.cumulants, axis=1) / np.sqrt([6, 24])
+        squares = np.maximum(np.sqrt(squares) - allowed[rows], 0) ** 2
     shares = 1 / np.abs(harmonics).sum(axis=1)
     excess = squares + 2 * np.log(level * shares / shares.sum())
     worst = int(excess.argmax())

@@ -19,6 +19,7 @@ from sf_gtomo.inference.diagnostics.cells import Cells
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
 from sf_gtomo.inference.diagnostics.harmonics import harmonic_findings, sector_of
+from sf_gtomo.inference.diagnostics.leeway import Leeway
 from sf_gtomo.inference.diagnostics.offset import detector_offset
 from sf_gtomo.inference.diagnostics.scan_drift import scan_drift_findings
 from sf_gtomo.inference.diagnostics.shape import GLITCH, outlier_findings, row_products
@@ -29,8 +30,9 @@ from sf_gtomo.inference.homodyne.likelihood import GaussianModel, maximise, phys
 from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells, Prediction
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.risk import SCAN_CHANNEL, SCAN_RECORD
-from sf_gtomo.inference.systematics import covariance_slack
-from sf_gtomo.measurement.calibration import Calibration, CalibrationErrors
+from sf_gtomo.inference.systematics.allowances import slack
+from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.measurement.calibration import Calibration
 
 _TOLERANCE = 0.01
 _LOOSENED = 0.3
@@ -71,27 +73,36 @@ def scan_findings(
     if not _testable(scan):
         return []
     levels = SCAN_RECORD.of(level)
-    errors = calibration.errors(levels["calibration"])
+    offset_bounds = calibration.offset_error(levels["calibration"])
+    sizes = np.resize(calibration.lab.phase_error, scan.groups.modes)
+    leeway = Leeway.of(scan.groups, free, sizes) if sizes.any() else None
+    chain = Chain.of_scan(calibration, levels["calibration"])
     found = _uncertainty_findings(
-        scan.groups, model, free, calibration.noise, errors, levels["uncertainty"]
+        scan.groups, model, free, calibration.noise, chain, leeway, levels["uncertainty"]
     )
     marginals = [Marginal.of(scan.groups, free, mode) for mode in range(scan.groups.modes)]
     found += _clipping_findings(scan, marginals, calibration, levels["clipping"])
     offsets, offset_errors = np.array(
         [detector_offset(scan.groups, *x) for x in enumerate(marginals)]
     ).T
-    scores = np.maximum(np.abs(offsets) - errors.offset, 0) / offset_errors
+    scores = np.maximum(np.abs(offsets) - offset_bounds, 0) / offset_errors
+    if leeway is not None:
+        # By Cauchy-Schwarz, errors of the residuals' means move a score by at most this.
+        scores -= math.sqrt(leeway.mean**2 @ scan.groups.counts)
     limit = score_limit(levels["offset"], len(offsets))
-    if scores.max() > limit or errors.offset.any():
+    if scores.max() > limit or offset_bounds.any():
         # One fault should not be reported again under other names.
         shifted = replace(scan.groups, means=scan.groups.means - offsets[:, None])
         scan = replace(scan, values=scan.values - offsets[:, None], groups=shifted)
         free = maximise(shifted, free, free.limit, _TOLERANCE)
         marginals = [Marginal.of(shifted, free, mode) for mode in range(shifted.modes)]
     channels = _Channels(scan, free, marginals, cells)
+    if leeway is not None:
+        leeway = leeway.after_fit(scan.groups.counts, marginals)
+        leeway = Leeway(scan.by_shot(leeway.mean), scan.by_shot(leeway.variance))
     inflation = 1.0
     for channel in channels:
-        failed, factor = channel.findings(levels["channels"] / len(channels))
+        failed, factor = channel.findings(levels["channels"] / len(channels), leeway)
         found, inflation = found + failed, max(inflation, factor)
     found = one_of_each(found)
     if scores.max() > limit * math.sqrt(inflation):
@@ -118,14 +129,16 @@ class _Channel:
     sectors: tuple[Array, ...]
     direction: Array | None = None
 
-    def findings(self, level: float) -> tuple[list[Finding], float]:
+    def findings(self, level: float, leeway: Leeway | None) -> tuple[list[Finding], float]:
         """Return the findings, and the factor by which any correlation widens the errors."""
         levels = SCAN_CHANNEL.of(level)
         residuals = np.empty(len(self.residuals), dtype=np.float32)
         np.clip(self.residuals, -GLITCH, GLITCH, out=residuals, casting="same_kind")
-        sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place)
+        sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place, leeway)
         shot = int(max(residuals.argmin(), residuals.argmax(), key=lambda i: abs(residuals[i])))
         farthest, where = abs(float(residuals[shot])), f"shot {shot + 1:,} of {self.place}"
+        if leeway is not None:
+            farthest = (farthest - leeway.mean[shot]) / math.sqrt(1 + leeway.variance[shot])
         outliers = outlier_findings(farthest, len(residuals), where, levels["outliers"])
         if outliers and farthest**4 > sums.sums[4, -1] / 2:
             return outliers, 1.0  # It upsets every other test.
@@ -134,16 +147,17 @@ class _Channel:
             residuals = sums.standardised(residuals, self.cell)
         centred = (residuals - residuals.mean())[None]
         lags = Lags.of(centred, row_products(centred, centred))
-        correlated = lags.findings([self.place], levels["correlation"])
+        allowed = 0.0 if leeway is None else float(np.mean(leeway.mean**2))
+        correlated = lags.findings([self.place], levels["correlation"], allowed)
         inflation = lags.inflation if correlated else 1.0
         found = found or harmonic_findings(
-            residuals, self.sectors, self.place, levels["harmonics"], inflation
+            residuals, self.sectors, self.place, levels["harmonics"], inflation, leeway
         )
         found += correlated + sums.mean_findings(levels["mean"], inflation)
         found += sums.variance_findings(levels["variance"], inflation)
         if self.direction is not None:
             found += scan_drift_findings(
-                residuals, self.direction, self.place, levels["drift"], inflation
+                residuals, self.direction, self.place, levels["drift"], inflation, leeway
             )
         return found, inflation
 
@@ -222,7 +236,8 @@ def _uncertainty_findings(
     model: GaussianModel,
     free: GaussianModel,
     noise: Array,
-    errors: CalibrationErrors,
+    chain: Chain,
+    leeway: Leeway | None,
     level: float,
 ) -> list[Finding]:
     """Compare the likelihoods with and without the uncertainty principle.
@@ -232,9 +247,12 @@ def _uncertainty_findings(
     """
     threshold, limit = chdtri(groups.modes**2, level) / 2, physical_limit(noise)
     whiten = np.linalg.inv(free.factor)
-    if free.log_likelihood - model.log_likelihood > threshold and not errors.exact:
-        slack = free.factor @ covariance_slack(free.factor, errors, whiten) @ free.factor.T
-        model = maximise(groups, model, limit + slack, _TOLERANCE)
+    if leeway is not None:
+        threshold = (math.sqrt(2 * threshold) + leeway.misfit(groups.counts)) ** 2 / 2
+    if free.log_likelihood - model.log_likelihood > threshold and chain.steps:
+        cov = free.factor @ free.factor.T - np.diag(np.tile(noise, 2))
+        allowed = free.factor @ slack(chain, free.mean, cov, whiten)[0] @ free.factor.T
+        model = maximise(groups, model, limit + allowed, _TOLERANCE)
     if free.log_likelihood - model.log_likelihood <= threshold:
         return []
     return [uncertainty_finding(-1 / float(np.linalg.eigvalsh(whiten @ limit @ whiten.T)[0]))]

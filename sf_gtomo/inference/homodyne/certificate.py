@@ -14,16 +14,17 @@ from scipy.special import chdtri
 
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, square_factor
-from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.certificate import Certificate, uninformative
 from sf_gtomo.inference.ellipsoids import largest
 from sf_gtomo.inference.homodyne.error_set import ErrorSet, to_local_frame
 from sf_gtomo.inference.homodyne.likelihood import physical_limit
 from sf_gtomo.inference.homodyne.linear import Solution, Weights
+from sf_gtomo.inference.homodyne.phase_errors import LinearFit
 from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
 from sf_gtomo.inference.homodyne.scan import Groups
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
+from sf_gtomo.inference.homodyne.tolerances import ScanBound
 from sf_gtomo.inference.homodyne.whitening import Whitened
-from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.risk import SCAN_EVENTS
 
 # The ellipsoid's shape lies between a ball in the trace distance (1) and the Fisher metric (0).
@@ -32,7 +33,6 @@ _ROUNDNESS = 0.7
 LARGEST_LEVERAGE = 0.025
 _MOST_GROUPS_SEARCHED = 4096
 _PROJECTIONS = 12
-_UNBOUNDED = 1e30
 # Products of two modes' outcomes are summed densely, which loses the narrow directions past this.
 _MULTIMODE_RANGE_DB = 110
 
@@ -67,7 +67,7 @@ def finite_sample_certificate(
     reference = np.linalg.solve(frame, total)
     weights = Weights.of(main, frame, state.means, reference)
     if weights is None:
-        return _uninformative(state)
+        return uninformative(state)
     solution = Solution.of(main, frame, state.means, reference, weights, offset_errors)
     axes, variances = _ellipsoid_shape(weights)
     roughness = math.sqrt(2 * min(solution.leverage, 1))
@@ -79,7 +79,7 @@ def finite_sample_certificate(
     errors = ErrorSet.of(state, frame, centre, ellipsoids, mean_reach)
     growth = _growth(main, total, errors)
     if growth == math.inf:
-        return _uninformative(state)
+        return uninformative(state)
     if exact_units:
         width, space = len(frame), symmetric_space(len(frame))
         # What the error of the mean can add to the covariance.
@@ -89,7 +89,8 @@ def finite_sample_certificate(
         moved = _towards_physical(change, base, frame, noise, axes[width:, width:])
         to_g = to_local_frame(state) @ frame
         errors = replace(errors, centre=to_g @ space.matrix(moved) @ to_g.T)
-    return errors.certificate(growth)
+    fit = LinearFit(main, frame, weights, reference, centre, ellipsoids, mean_reach, offset_errors)
+    return ScanBound.of(errors.certificate(growth), fit)
 
 
 def asymptotic_certificate(
@@ -110,10 +111,10 @@ def asymptotic_certificate(
     width, space, identity = len(frame), symmetric_space(len(frame)), np.eye(len(frame))
     weights = Weights.of(groups, frame, state.means, identity)
     if weights is None:
-        return _uninformative(state)
+        return uninformative(state)
     solution = Solution.of(groups, frame, state.means, identity, weights, offset_errors)
     if solution.leverage > LARGEST_LEVERAGE:
-        return _uninformative(state)
+        return uninformative(state)
     axes, variances = _ellipsoid_shape(weights)
     axes *= gaussian_radius(variances, delta)
     change = space.vector(solution.covariance - identity)
@@ -121,7 +122,9 @@ def asymptotic_certificate(
         change = _towards_physical(change, identity, frame, noise, axes[width:, width:])
     ellipsoids = _ellipsoids(axes, weights, solution, offset_errors, largest(axes[:width]))
     centre = weights.shift, space.matrix(change)
-    return ErrorSet.of(state, frame, centre, ellipsoids, axes[:width, :width]).certificate(1.0)
+    reach = axes[:width, :width]
+    fit = LinearFit(groups, frame, weights, identity, centre, ellipsoids, reach, offset_errors)
+    return ScanBound.of(ErrorSet.of(state, frame, centre, ellipsoids, reach).certificate(1.0), fit)
 
 
 def expected_precision(
@@ -239,9 +242,3 @@ def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:
     if not proportional.max() < 1:
         return math.inf
     return max(1.0, float(np.max((1 + fixed) / (1 - proportional))))
-
-
-def _uninformative(state: GaussianState) -> Certificate:
-    """Return the certificate that allows every state."""
-    own = np.diag(np.tile(state.symplectic_eigenvalues, 2))
-    return Certificate(Region(state, -own, _UNBOUNDED * own, _UNBOUNDED * own**0.5), _UNBOUNDED)

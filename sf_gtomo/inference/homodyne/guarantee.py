@@ -16,9 +16,9 @@ from sf_gtomo.inference.homodyne.certificate import (
 )
 from sf_gtomo.inference.homodyne.likelihood import GaussianModel
 from sf_gtomo.inference.homodyne.scan import Scan
-from sf_gtomo.inference.systematics import widened
-from sf_gtomo.measurement.calibration import CalibrationErrors
-from sf_gtomo.measurement.model import ShotModel
+from sf_gtomo.inference.homodyne.tolerances import with_tolerances
+from sf_gtomo.inference.risk import delta_split
+from sf_gtomo.measurement.calibration import Calibration
 
 # Once every variance is known to this share, the proof costs less than a factor of two.
 _PROOF_IS_CHEAP = 0.1
@@ -45,32 +45,30 @@ def certify_scan(
     scan: Scan,
     pilot: GaussianModel,
     model: GaussianModel,
-    noise: Array,
-    errors: CalibrationErrors,
+    calibration: Calibration,
     delta: float,
     guarantee: str,
 ) -> ScanCertificate:
-    """Certify the state of `model`, allowing for the calibration's `errors`.
+    """Certify the state of `model`, allowing for the errors and tolerances of `calibration`.
 
     Args:
         pilot, model: The most likely physical models of the pilot shots and of all shots.
-        noise: The variance that each detector adds, shape (n,).
         guarantee: "finite-sample", "asymptotic" or "auto". The last two give the finite-sample
             certificate too, unless the search converged and the scan resolves the state.
     """
-    state = model.state(noise)
-    arguments = state, noise, errors.offset, delta
-    exact = finite_sample_certificate(scan.main, pilot.factor, *arguments, exact_units=errors.exact)
-    detectors = ShotModel(1.0, np.diag(np.sqrt(np.tile(noise, 2))))
-    proved = widened(exact, detectors, errors)
+    deltas, noise = delta_split(calibration.measured).of(delta), calibration.noise
+    level, delta, settled = deltas["calibration"], deltas["signal"], calibration.settled
+    arguments = model.state(noise), noise, calibration.offset_error(level), delta
+    exact = finite_sample_certificate(scan.main, pilot.factor, *arguments, exact_units=settled)
+    proved = with_tolerances(exact, calibration, level)
     best = proved.best()
     wanted = guarantee == "asymptotic" or (
         guarantee == "auto" and exact.region.kappa > _PROOF_IS_CHEAP
     )
     if wanted and model.converged and _resolves(scan, pilot, noise, delta):
-        approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=errors.exact)
+        approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=settled)
         resolved = approximate.region.kappa < 1
-        approximate = widened(approximate, detectors, errors)
+        approximate = with_tolerances(approximate, calibration, level)
         affordable = best.epsilon < min(_PROOF_PREMIUM * approximate.local_bound, 1)
         if resolved and not (guarantee == "auto" and affordable):
             chosen = approximate.best()

@@ -6,15 +6,16 @@ import functools
 import operator
 from collections.abc import Sequence
 
-import numpy as np
-
 from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.joint.certificate import certify
-from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.risk import delta_split
-from sf_gtomo.inference.systematics import widened
+from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.widening import floor_of, widened
+from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
+from sf_gtomo.measurement.setting import Setting
 
 
 def certify_observations(looks: Sequence[Observation], delta: float, spent: float) -> Certificate:
@@ -26,19 +27,17 @@ def certify_observations(looks: Sequence[Observation], delta: float, spent: floa
     last = looks[-1]
     moments = functools.reduce(operator.add, (look.moments for look in looks))
     signal = delta_split(last.calibration.measured).of(spent)["signal"]
-    return _with_calibration(certify(moments, last.model, signal), last, delta)
+    chain = _chain(last.setting, last.calibration, delta)
+    return widened(certify(moments, last.model, signal), chain).best()
 
 
-def systematic_floor(state: GaussianState, observation: Observation, delta: float) -> float:
-    """Return the epsilon of `state` that no number of shots like `observation`'s would lower."""
-    if not observation.calibration.measured:
-        return 0.0
-    zero = np.zeros_like(state.symplectic)
-    exact = Certificate(Region(state, zero, zero, zero), 0.0)
-    return _with_calibration(exact, observation, delta).epsilon
+def systematic_floor(
+    state: GaussianState, setting: Setting, calibration: Calibration, delta: float
+) -> Budget:
+    """Return the epsilon of `state` that no number of shots of `setting` would lower."""
+    return floor_of(state, _chain(setting, calibration, delta))
 
 
-def _with_calibration(certificate: Certificate, like: Observation, delta: float) -> Certificate:
-    calibration = like.calibration
-    errors = calibration.errors(delta_split(calibration.measured).of(delta)["calibration"])
-    return widened(certificate, like.model, errors, like.mixing)
+def _chain(setting: Setting, calibration: Calibration, delta: float) -> Chain:
+    level = delta_split(calibration.measured).of(delta)["calibration"]
+    return Chain.of_joint(calibration, setting, level)

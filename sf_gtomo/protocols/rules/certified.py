@@ -13,6 +13,8 @@ from dataclasses import replace
 import numpy as np
 
 from sf_gtomo.errors import OutOfReachError
+from sf_gtomo.gaussian.state import GaussianState
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate, rounding_allowance
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
@@ -24,7 +26,7 @@ from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol
-from sf_gtomo.protocols.rules.floor import below_floor, floor_advice
+from sf_gtomo.protocols.rules.floor import STALLED, below_floor, check_floor, floor_advice, stalled
 from sf_gtomo.protocols.rules.forecast import shots_needed
 
 _STEERING_SHOTS_PER_MODE = 200
@@ -33,6 +35,8 @@ _SETTLED = 0.25
 """The frame has settled when the next ancillas would change the shots' variance by less."""
 _PILOT_SHARE = 0.08
 """A pilot of this share of the run fixes the frame and the forecast well enough."""
+_FLOOR_PILOT = 4000
+"""A run is refused for its floor only after a pilot of so many shots a mode."""
 
 # Look sizes lie on a grid, so that runs share their simulated thresholds. Open paused runs
 # continue with these sizes and with the shares in LOOKS, so a change needs a new `goal.revision`.
@@ -90,9 +94,11 @@ def _steer(protocol: Protocol, rounds: Sequence[Observation], left: int) -> Requ
     if goal.epsilon is not None:
         # A plan follows one mode where all are alike; in a run this is 1.
         repeats = goal.modes // fit.state.num_modes
-        floor = systematic_floor(fit.state, replace(last, setting=setting), goal.delta)
-        if below_floor(goal.epsilon, floor):
-            raise OutOfReachError(floor_advice(goal.epsilon, floor))
+        floors = _pilot_floor(fit.state, replace(last, setting=setting), goal.delta)
+        floor, longer = floors.systematic, _FLOOR_PILOT * goal.modes
+        if below_floor(goal.epsilon, floor) and last.shots < longer and affordable(longer):
+            return Request(setting, longer, "pilot")
+        check_floor(goal.epsilon, floors)
         target = goal.epsilon - max(floor, _check_rounding(fit, goal.epsilon, repeats))
         signal = delta_split(last.calibration.measured).of(first_delta)["signal"]
         needed = min(shots_needed(fit, last.shots, target, signal, repeats), left)
@@ -109,6 +115,18 @@ def _steering_estimate(goal: Goal, last: Observation) -> Estimate:
     # Unresolved variances are set to the noise level, so the frame never chases a fluctuation.
     floor = min(0.7 * math.sqrt(2 * goal.modes / last.shots), 0.4)
     return estimate(last.moments, last.model, floor=floor)
+
+
+def _pilot_floor(state: GaussianState, pilot: Observation, delta: float) -> Budget:
+    """Return the floor of `state`, or if that is less, with its doubtfully mixed modes pure."""
+    nu = state.symplectic_eigenvalues
+    doubtful = nu - 1 <= 3 * (nu + 1) * math.sqrt(2 * len(nu) / pilot.shots)
+    states = [state]
+    if (nu[doubtful] > 1).any() and not pilot.calibration.settled:
+        pure = np.where(doubtful, 1.0, nu)
+        states.append(GaussianState.from_williamson(state.means, state.symplectic, pure))
+    floors = (systematic_floor(x, pilot.setting, pilot.calibration, delta) for x in states)
+    return min(floors, key=lambda floor: floor.systematic)
 
 
 def _change(last: Observation, setting: Setting) -> float:
@@ -141,12 +159,14 @@ def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conc
 
     first, latest = looks[0], at_look(len(looks))
     if goal.epsilon is None or latest.epsilon <= goal.epsilon:
-        return Conclusion(latest.region, latest.epsilon)
+        return Conclusion.of(latest)
 
     taken, index = sum(look.shots for look in looks), len(looks)
-    floor = systematic_floor(latest.state, first, goal.delta)
-    if below_floor(goal.epsilon, floor):
+    floor = systematic_floor(latest.state, first.setting, first.calibration, goal.delta)
+    if below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
+    elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / first.shots):
+        warning = STALLED
     elif taken < left:
         size, share = _look_size(first.shots, index), LOOKS.share(index)
         if size >= left:
@@ -160,4 +180,4 @@ def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conc
         )
     # Every look holds on the same event, so the best of them may be reported.
     best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
-    return Conclusion(best.region, best.epsilon, (warning,))
+    return Conclusion.of(best, [warning])

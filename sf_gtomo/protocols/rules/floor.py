@@ -2,8 +2,21 @@
 
 from __future__ import annotations
 
+import math
+
+from sf_gtomo.errors import BelowFloorError
+from sf_gtomo.inference.budget import Budget
+from sf_gtomo.measurement.uncertainty import RECORDS
+
 # Closer to the floor than this, a target costs over a hundred times its usual shots.
 _MOST_OF_TARGET = 0.9
+# Later looks have less of delta, which widens their statistical error by less than this factor.
+_LATE_LOOK = 2.0
+
+STALLED = (
+    "The run ended early: epsilon has stopped falling above the target, as when a stated number is "
+    "near the end of its range. The larger epsilon reported is valid."
+)
 
 
 def below_floor(epsilon: float, floor: float) -> bool:
@@ -11,10 +24,34 @@ def below_floor(epsilon: float, floor: float) -> bool:
     return floor > _MOST_OF_TARGET * epsilon
 
 
-def floor_advice(epsilon: float, floor: float) -> str:
+def check_floor(epsilon: float, floor: Budget) -> None:
+    """Refuse a target that `floor` puts out of reach."""
+    if below_floor(epsilon, floor.systematic):
+        raise BelowFloorError(floor_advice(epsilon, floor))
+
+
+def stalled(epsilon: float, reached: float, floor: float, growth: float) -> bool:
+    """Whether a look with `growth` times the first one's shots shows `epsilon` to be out of reach.
+
+    The first look was sized for a statistical error of `epsilon` - `floor`. What does not fall as
+    that would is the distance from the physical states, by which a stated number is really off.
+    """
+    statistical = _LATE_LOOK * (epsilon - floor) / math.sqrt(growth)
+    return floor > 0 and reached - statistical > epsilon
+
+
+def floor_advice(epsilon: float, floor: Budget) -> str:
     """Return why `epsilon` is out of reach, and what helps."""
+    source = floor.largest
+    cause, remedy = f"the tolerance of `{source}`", "`plan` says how well each must be known."
+    if source == RECORDS:
+        cause = "the error of the calibration"
+        remedy = (
+            "It falls as the square root of the length of the vacuum and dark records, so take "
+            "longer ones."
+        )
     return (
-        f"the error of the calibration alone is about {floor:.2g} in trace distance, which leaves "
-        f"no room for epsilon = {epsilon:g}. It falls as the square root of the length of the "
-        "vacuum and dark records, so take longer ones."
+        f"the systematic floor is about {floor.systematic:.2g} in trace distance, which leaves no "
+        f"room for epsilon = {epsilon:g} with any number of shots. Its largest part is {cause}, "
+        f"{floor[source]:.2g}. {remedy} With `shots`, a run reports the epsilon that it reaches."
     )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from threadpoolctl import threadpool_limits
 from sf_gtomo.gaussian.checks import check_array, check_choice, check_delta
 from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.within import Stated, split
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
@@ -32,19 +34,20 @@ _NARROW_COLUMNS = 8
 
 def fit(
     samples: Readings,
-    vacuum_variance: ArrayLike | None = None,
+    vacuum_variance: Stated | None = None,
     phases: ArrayLike | None = None,
     delta: float = 0.05,
     *,
     measurement: str | None = None,
     vacuum: Readings | None = None,
     dark: Readings | None = None,
-    efficiency: ArrayLike = 1.0,
-    electronic_noise: ArrayLike = 0.0,
+    efficiency: Stated = 1.0,
+    electronic_noise: Stated = 0.0,
     guarantee: str = "auto",
     ignore_diagnostics: bool = False,
     options: ReadOptions | None = None,
     phase_noise: ArrayLike = 0.0,
+    lab: Lab | None = None,
 ) -> Result:
     """Reconstruct the Gaussian state behind a record, and certify its trace distance.
 
@@ -70,6 +73,8 @@ def fit(
         options: How to read files that are ambiguous.
         phase_noise: The phase's rms jitter in rad; one number, or one for each mode. It is undone,
             and the certificate is then asymptotic.
+        lab: The detectors, with their `phase_error`. The vacuum variance, the efficiency and the
+            electronic noise may each be a `Within`, and epsilon then holds across those ranges.
 
     Returns:
         The result. Its `epsilon` is None if the shots are not independent draws from one Gaussian
@@ -90,8 +95,9 @@ def fit(
     check_choice("guarantee", guarantee, _GUARANTEES)
     options = checked_options(options)
     record = _open(samples, phases, measurement, options, (vacuum, dark))
-    stated: Any = efficiency, electronic_noise, phase_noise
-    lab = Lab(*stated[:2], phase_noise=stated[2])
+    lab = _detectors(
+        lab, efficiency=efficiency, electronic_noise=electronic_noise, phase_noise=phase_noise
+    )
     if lab.jitters and guarantee == "finite-sample":
         raise ValueError("with `phase_noise` the certificate is asymptotic; leave `guarantee` out")
     units = calibrate(
@@ -103,6 +109,7 @@ def fit(
         level=FIT_ALARMS["blanks"],
         signal=record,
         options=options,
+        mixer=record.measurement == "heterodyne",
     )
     arguments = record, units.calibration, Screen(units.repeats), delta
     # On a narrow file, BLAS threads gain nothing and spin on the cores that the parser needs.
@@ -116,6 +123,21 @@ def fit(
     return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
 
 
+def _detectors(lab: Lab | None, **stated: Any) -> Lab:
+    """Return `lab` with the numbers that were stated beside it."""
+    given, ideal = Lab(**stated), Lab()
+    if lab is None:
+        return given
+    if not isinstance(lab, Lab):
+        raise ValueError(f"lab must be a gt.Lab, got {lab!r}")
+    for name in stated:
+        if given.stated(name) != ideal.stated(name):
+            if lab.stated(name) != ideal.stated(name):
+                raise ValueError(f"Give `{name}` either by itself or in `lab`, got both.")
+            lab = replace(lab, **{name: stated[name]})
+    return lab
+
+
 def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[Any, Any]:
     """Return the samples of a Strawberry Fields result, and the vacuum variance to use."""
     samples, variance = samples_of(result)
@@ -124,12 +146,13 @@ def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[
             "This Strawberry Fields result holds homodyne samples, but not their angles; give "
             "`phases`. Several results at different angles may be passed as a list."
         )
-    if stated is not None and not np.allclose(check_array("vacuum_variance", stated), variance):
+    levels = split(stated)[0]
+    if stated is not None and not np.allclose(check_array("vacuum_variance", levels), variance):
         raise ValueError(
             f"These Strawberry Fields samples have the vacuum variance {variance:g}, got {stated}; "
             "leave `vacuum_variance` out. Heterodyne amplitudes have 1/2 at every hbar."
         )
-    return samples, variance if vacuum is None else stated
+    return samples, variance if vacuum is None and stated is None else stated
 
 
 def _open(

@@ -19,7 +19,7 @@ from sf_gtomo.workflows.screening import Screen, impossible_variances
 
 _UNCERTIFIED = (
     "These shots certify nothing: they are too few for the state's squeezing and modes, the "
-    "detectors' noise, or the calibration's error."
+    "detectors' noise, or the calibration's error and the tolerances."
 )
 
 
@@ -41,7 +41,7 @@ def fit_heterodyne(
 
     warnings = (_UNCERTIFIED,) if certificate.epsilon == 1 else ()
     estimate = observed_estimate([taken])
-    conclusion = Conclusion(certificate.region, certificate.epsilon, warnings, estimate=estimate)
+    conclusion = Conclusion.of(certificate, warnings, estimate=estimate)
     if calibration.lab.jitters:
         conclusion = robust_conclusion(estimate, delta)
     noise = taken.model.noise_factor

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from sf_gtomo.distance.printing import rounded_up
+from sf_gtomo.inference.budget import STATISTICS
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings
 from sf_gtomo.inference.diagnostics.jitter import with_phase_noise
@@ -17,7 +18,7 @@ from sf_gtomo.inference.homodyne.estimate import most_likely_models
 from sf_gtomo.inference.homodyne.guarantee import certify_scan
 from sf_gtomo.inference.homodyne.marginal import PhaseCells, scan_table
 from sf_gtomo.inference.homodyne.scan import Scan
-from sf_gtomo.inference.risk import FIT_ALARMS, delta_split
+from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.inference.robust.certificate import robust_conclusion
 from sf_gtomo.inference.robust.few_phases import measured_angles
 from sf_gtomo.inference.robust.homodyne import calibrated_estimate
@@ -43,9 +44,7 @@ def fit_homodyne(
     if angles := measured_angles(scan.groups):
         return fit_few_phases(scan, angles, calibration, screen)
     pilot, model = most_likely_models(scan, noise)
-    deltas = delta_split(calibration.measured).of(delta)
-    errors = calibration.errors(deltas["calibration"])
-    chosen = certify_scan(scan, pilot, model, noise, errors, deltas["signal"], guarantee)
+    chosen = certify_scan(scan, pilot, model, calibration, delta, guarantee)
     certificate, warnings, proved = chosen.certificate, [], None
     if not model.converged:
         warnings.append(
@@ -64,7 +63,7 @@ def fit_homodyne(
             "The finite-sample certificate is given: these phases and shots do not resolve the "
             "narrowest quadrature well enough for an asymptotic one."
         )
-    if certificate.epsilon == 1:
+    if (certificate.budget[STATISTICS] if certificate.budget else certificate.epsilon) == 1:
         warnings.append(_why_uncertified(scan, guarantee))
 
     free = free_model(scan, model, noise)
@@ -87,10 +86,7 @@ def fit_homodyne(
         finite_sample=None if jitters else proved,
         scan=tuple(ScanTable(**table) for table in tables),
     )
-    epsilon = certificate.epsilon
-    conclusion = Conclusion(
-        certificate.region, epsilon, tuple(warnings), chosen.guarantee, estimate
-    )
+    conclusion = Conclusion.of(certificate, warnings, chosen.guarantee, estimate)
     if jitters:
         conclusion = robust_conclusion(estimate, delta)
     return Fitted(conclusion, scan.values.shape[1], Remarks(findings, (), reports))

@@ -126,7 +126,7 @@ def _on_shared_calibration(
     """
     requests, given = ledger.requests, units.calibration
     first = next((x for x in ledger.pieces if requests[x.round - 1].stage == "certify"), None)
-    if first is None or all(x.errors(0.5).exact for x in (first.calibration, given)):
+    if first is None or all(x.settled for x in (first.calibration, given)):
         return replace(piece, findings=tuple(units.remarks.findings))
     if not first.calibration.agrees_with(given, _COMPARISON_LEVEL):
         raise ValueError(

@@ -16,6 +16,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.setting import Setting
+from sf_gtomo.measurement.within import Stated
 from sf_gtomo.protocols.protocol import protocol_for, protocol_from_arguments
 from sf_gtomo.records.limits import MAX_MODES
 from sf_gtomo.records.options import ReadOptions, checked_options
@@ -115,7 +116,7 @@ class LabRun:
         self,
         record: ArrayLike | PathLike | Sequence[PathLike],
         *,
-        vacuum_variance: ArrayLike | None = None,
+        vacuum_variance: Stated | None = None,
         vacuum: Readings | None = None,
         dark: Readings | None = None,
         round: int | None = None,
@@ -155,7 +156,7 @@ class LabRun:
     def recalibrate(
         self,
         *,
-        vacuum_variance: ArrayLike | None = None,
+        vacuum_variance: Stated | None = None,
         vacuum: Readings | None = None,
         dark: Readings | None = None,
         options: ReadOptions | None = None,
@@ -235,17 +236,18 @@ def _locked(folder: Path) -> Iterator[None]:
 
 def _calibrated(
     ledger: Ledger,
-    vacuum_variance: ArrayLike | None,
+    vacuum_variance: Stated | None,
     vacuum: Readings | None,
     dark: Readings | None,
     options: ReadOptions | None,
     signal: Record | None = None,
 ) -> Calibrated:
     protocol = protocol_for(ledger.goal)
+    stated: Any = vacuum_variance
     units = calibrate(
         ledger.goal.lab,
         protocol.first_setting.detectors,
-        vacuum_variance=None if vacuum_variance is None else np.ravel(vacuum_variance),
+        vacuum_variance=None if stated is None else np.ravel(stated),
         vacuum=vacuum,
         dark=dark,
         level=RUN_ALARMS["blanks"],

@@ -1,0 +1,1 @@
+"""What the calibration's error and the stated tolerances add. docs/calibration.md has the proof."""

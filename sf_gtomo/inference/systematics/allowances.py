@@ -1,0 +1,34 @@
+"""How far uncertain numbers may move measured moments. The diagnostics allow for that much.
+
+The measured moments stand in for the true ones, so these are no proofs.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.ellipsoids import largest
+from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.measurement.observation import Observation
+
+
+def slack(chain: Chain, means: Array, cov: Array, whiten: Array) -> tuple[Array, float]:
+    """Return an envelope (d, d) of the change of `cov`, and a bound on that of `means`.
+
+    Both are in the frame that `whiten` maps the state to.
+    """
+    wholes = [effect.whole for effect in chain.effects(means, cov, whiten)]
+    envelope = sum((whole.envelope for whole in wholes), np.zeros_like(cov))
+    return envelope, sum(largest(whole.mean_factor) for whole in wholes)
+
+
+def shot_slack(observation: Observation, level: float, whiten: Array) -> tuple[Array, float]:
+    """Return the `slack` of the shots of a joint measurement, which `whiten` maps."""
+    if observation.calibration.settled:
+        return np.zeros_like(whiten), 0.0
+    moments, model = observation.moments, observation.model
+    chain = Chain.of_joint(observation.calibration, observation.setting, level)
+    cov = moments.cov - model.noise_factor @ model.noise_factor.T
+    envelope, shift = slack(chain, moments.mean / model.gain, cov, whiten)
+    return envelope, model.gain * shift
