@@ -64,7 +64,11 @@ class Certificate:
     def gauge_bound(self) -> float:
         """The sum of the gauge's maxima over `errors`, or infinity where there is none."""
         gauge = region_gauge(self.region) if self.errors else None
-        return math.inf if gauge is None else sum(each.largest(gauge) for each in self.errors)
+        if gauge is None:
+            return math.inf
+        # No state has fewer than no photons. Data that say so must not earn a smaller epsilon.
+        deficit = -sum(float(gauge.linear(each.centre)) for each in self.errors)
+        return max(sum(each.largest(gauge) for each in self.errors), deficit)
 
     def best(self) -> Certificate:
         """Return this or the certificate of an estimate with more pure modes, whichever is less.

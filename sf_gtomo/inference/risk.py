@@ -60,8 +60,22 @@ def delta_split(measured: bool) -> Split:
     return _MEASURED_UNITS if measured else _STATED_UNITS
 
 
-LOOKS = Series(0.5, 0.25, 0.12, 0.05, 0.03)
+_FEW_MODES = Split(pivots=1, cold=0)
+_MANY_MODES = Split(pivots=0.95, cold=0.05)
+
+
+def joint_split(modes: int) -> Split:
+    """Return a look's split between its pivots and the events on the coldest modes.
+
+    Those gain nothing over the pivots' own thresholds for fewer than six modes.
+    """
+    return _FEW_MODES if modes < 6 else _MANY_MODES
+
+
+LOOKS = Series(0.6, 0.24, 0.08, 0.035, 0.02)
 """The signal's part, over the looks of a self-stopping run."""
+FIRST_LOOKS = Series(0.5, 0.25, 0.12, 0.05, 0.03)
+"""The same for a paused run that began under the first revision of the rule."""
 SCAN_EVENTS = Split(ellipsoid=0.95, mean=0.05)
 """The signal's part, over the two events of a homodyne scan's proof."""
 

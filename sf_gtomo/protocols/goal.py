@@ -21,7 +21,7 @@ DEFAULT_EPSILON = 0.1
 DEFAULT_MAX_COPIES = 10**9
 MOST_COPIES = 10**13
 """Beyond this, float64 no longer resolves the fluctuations of a sample covariance."""
-REVISION = 1
+REVISION = 2
 """The version of the stopping rules. A change to the size or the delta of any look raises it."""
 
 

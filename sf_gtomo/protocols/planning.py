@@ -31,6 +31,8 @@ from sf_gtomo.protocols.needs import needed_tolerances
 from sf_gtomo.protocols.protocol import Protocol, protocol_for
 
 _NO_CEILING = 10**300
+# Beyond this many equal modes, a plan follows one of them.
+_FEW_MODES = 16
 
 
 @dataclass(frozen=True, repr=False)
@@ -232,7 +234,7 @@ def _calibration(lab: Lab, setting: Setting, vacuum_variance: Stated) -> Calibra
 
 
 def _squeezed_vacuum(protocol: Protocol, calibration: Calibration) -> GaussianState:
-    """Return the state planned for, or one of its equal modes where that gives the same plan."""
+    """Return the state planned for, or one of its equal modes where that plans as well."""
     goal = protocol.goal
     squeezing_db = goal.squeezing_db or 0
     if squeezing_db > MAX_SQUEEZING_DB:
@@ -241,7 +243,7 @@ def _squeezed_vacuum(protocol: Protocol, calibration: Calibration) -> GaussianSt
     # decompositions happen to mix the equal modes.
     mixes_modes = protocol.adapts and squeezing_db > 0 and goal.lab != Lab()
     alike = goal.lab.uniform and calibration.settled and not np.ptp(calibration.vacuum_variance)
-    modes = 1 if alike and not mixes_modes else goal.modes
+    modes = 1 if alike and not mixes_modes and goal.modes > _FEW_MODES else goal.modes
     return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
 
 

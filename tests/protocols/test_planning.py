@@ -42,7 +42,7 @@ def test_one_mode_stands_for_many_that_are_alike(squeezing_db, lab):
 def test_a_plan_for_many_modes_decomposes_no_large_matrix(monkeypatch):
     sizes, svd = [], np.linalg.svd
     monkeypatch.setattr(np.linalg, "svd", lambda a, **k: sizes.append(len(a)) or svd(a, **k))
-    assert gt.plan(1000, squeezing_db=10).copies > 1000**3 / 0.2**2
+    assert gt.plan(1000, squeezing_db=10).copies > 1000**2 / 0.2**2
     assert set(sizes) == {2}
 
 

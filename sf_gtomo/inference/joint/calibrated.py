@@ -18,7 +18,9 @@ from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
 
 
-def certify_observations(looks: Sequence[Observation], delta: float, spent: float) -> Certificate:
+def certify_observations(
+    looks: Sequence[Observation], delta: float, spent: float, *, local_only: bool = False
+) -> Certificate:
     """Return the certificate of all shots in `looks`, which share one setting and calibration.
 
     The calibration's event is the same at every look, so it takes its share of the whole `delta`
@@ -28,7 +30,7 @@ def certify_observations(looks: Sequence[Observation], delta: float, spent: floa
     moments = functools.reduce(operator.add, (look.moments for look in looks))
     signal = delta_split(last.calibration.measured).of(spent)["signal"]
     chain = _chain(last.setting, last.calibration, delta)
-    return widened(certify(moments, last.model, signal), chain).best()
+    return widened(certify(moments, last.model, signal, local_only=local_only), chain).best()
 
 
 def systematic_floor(

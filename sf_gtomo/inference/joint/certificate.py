@@ -1,17 +1,23 @@
-"""The trace-distance certificate of a joint measurement (docs/proof.md, Theorem 6)."""
+"""The trace-distance certificate of a joint measurement (docs/proof.md, Theorem 6).
+
+On the same event it has the bounds of docs/adaptive-bounds.md, Theorem 16.
+"""
 
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.checks import check_probability
-from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.gaussian.symplectic import Array, omega
 from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.joint.errors import ColdEvents, PivotErrors
 from sf_gtomo.inference.joint.estimate import Estimate, nearest_estimate
 from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
+from sf_gtomo.inference.risk import joint_split
 from sf_gtomo.measurement.model import ShotModel
 from sf_gtomo.measurement.moments import Moments
 
@@ -19,14 +25,29 @@ from sf_gtomo.measurement.moments import Moments
 _UNBOUNDED = 1e100
 
 
-def certify(moments: Moments, model: ShotModel, delta: float) -> Certificate:
-    """Return the estimate's certificate, wrong with probability at most `delta`.
+def certify(
+    moments: Moments, model: ShotModel, delta: float, *, local_only: bool = False
+) -> Certificate:
+    """Return the nearest physical estimate's certificate, wrong with probability at most `delta`.
 
-    The model and the number of shots must have been chosen before these shots were taken.
+    The model and the number of shots must have been chosen before these shots were taken. Its
+    `best()` may do better with a purer estimate. With `local_only` it has the local bound alone.
     """
     check_probability("delta", delta)
-    fit = nearest_estimate(moments, model)
-    limits = thresholds(len(moments.mean), moments.count, delta)
+    fit, dimension = nearest_estimate(moments, model), len(moments.mean)
+    if local_only:
+        limits = thresholds(dimension, moments.count, delta, local_only=True)
+        return replace(certificate_within(fit, limits), errors=())
+    shares = joint_split(dimension // 2).of(delta)
+    limits = thresholds(dimension, moments.count, shares["pivots"])
+    return certificate_within(fit, limits, cold_events(fit, moments.count, shares["cold"]))
+
+
+def certificate_within(
+    fit: Estimate, limits: Thresholds, cold: ColdEvents | None = None
+) -> Certificate:
+    """Return the certificate of `fit` on the event that its pivots lie within `limits`."""
+    bounded = max(limits) < _UNBOUNDED
     limits = Thresholds(*(min(limit, _UNBOUNDED) for limit in limits))
     # E0 = W^-1 - I is above -I whatever the data.
     region = fit.region(min(limits.operator, 1), limits.operator, limits.mean)
@@ -34,12 +55,21 @@ def certify(moments: Moments, model: ShotModel, delta: float) -> Certificate:
     values, vectors = np.linalg.eigh(fit.residual / np.outer(root_g, root_g))
     norm = statistical_norm(fit.noise_ratios, fit.gain, limits)
     norm += float(local_norm(0.0, np.maximum(values, 0)))
-    return Certificate(region, norm, vectors * np.maximum(-values, 0) @ vectors.T)
+    push = vectors * np.maximum(-values, 0) @ vectors.T
+    errors = PivotErrors(fit.residual, fit.shot_factor, fit.shot_factor / fit.gain, limits, cold)
+    return Certificate(region, norm, push, (errors,) if bounded else ())
 
 
-def noise_ratios(fit: Estimate) -> Array:
-    """Return the eigenvalues theta of G^-1 Sigma_hat, descending, shape (d,)."""
-    return fit.noise_ratios
+def cold_events(fit: Estimate, shots: float, delta: float) -> ColdEvents | None:
+    """Return the events of Lemma 15, which share `delta` equally, or None if it is zero."""
+    if delta == 0:
+        return None
+    nu = np.tile(fit.state.symplectic_eigenvalues, 2)
+    modes, whiten = len(nu) // 2, np.linalg.inv(fit.shot_factor)
+    # Sigma_hat - A is the estimate plus its residual, and Sigma_hat whitens to the identity.
+    signal = whiten @ (np.diag(nu) + fit.residual + 1j * omega(modes)) @ whiten.T
+    level = math.log(modes - 1) - math.log(delta)
+    return ColdEvents(np.eye(len(nu)) - signal, 2 * math.sqrt(level / (shots - 1)))
 
 
 def statistical_norm(theta: Array, gain: float, limits: Thresholds) -> float:

@@ -47,6 +47,12 @@ class Estimate:
         root_g = np.sqrt(np.tile(self.state.symplectic_eigenvalues, 2) + 1)
         return np.linalg.svd(self.shot_factor / root_g[:, None], compute_uv=False) ** 2
 
+    @property
+    def mode_noise(self) -> Array:
+        """sqrt(shots) times the standard error of each symplectic eigenvalue, shape (n,)."""
+        variances = np.sum(self.shot_factor**2, axis=1).reshape(2, -1)
+        return np.sqrt(np.mean(variances**2, axis=0))
+
     def region(self, below: float, above: float, radius: float) -> Region:
         """Return the region for -below <= E0 <= above and |u0| <= radius.
 

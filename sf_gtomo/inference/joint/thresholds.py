@@ -22,6 +22,8 @@ SIMULATION_RISK = 1e-9
 
 _SEED = 250814979
 _LARGEST_BATCHED_DIMENSION = 24
+# The bound on the mean matters least, so it is set wider and takes less of delta.
+_LENIENCE = np.array([1, 1.05, 1.1, 1, 1])
 
 
 class Thresholds(NamedTuple):
@@ -33,33 +35,51 @@ class Thresholds(NamedTuple):
     """Bounds the largest absolute eigenvalue of E0."""
     mean: float
     """Bounds the length of u0."""
+    ball: float = math.inf
+    """Bounds sqrt(2 |u0|^2 + |E0|_F^2)."""
+    trace: float = math.inf
+    """Bounds Tr E0 from above."""
 
 
 @lru_cache(maxsize=4096)
-def thresholds(dimension: int, shots: int, delta: float) -> Thresholds:
-    """Return thresholds for `shots` > `dimension` shots: simulated if affordable, else analytic."""
+def thresholds(dimension: int, shots: int, delta: float, *, local_only: bool = False) -> Thresholds:
+    """Return thresholds for `shots` > `dimension` shots: simulated if affordable, else analytic.
+
+    With `local_only`, all of delta goes to the three that the local bound needs.
+    """
     draws = max(min(20_000, 2_000_000 // dimension**2), math.ceil(min(60 / delta, 1e9)))
     if draws > min(400_000, 500_000_000 // dimension**2):
         return analytic_thresholds(dimension, shots, delta)
-    return simulated_thresholds(dimension, shots, delta, draws)
+    return simulated_thresholds(dimension, shots, delta, draws, local_only=local_only)
 
 
-def simulated_thresholds(dimension: int, shots: int, delta: float, draws: int) -> Thresholds:
+def simulated_thresholds(
+    dimension: int, shots: int, delta: float, draws: int, *, local_only: bool = False
+) -> Thresholds:
     """Return a tolerance bound from `draws` simulated pivots."""
     pilot = max(draws // 5, 50)
     statistics = _draw_pivots(dimension, shots, pilot + draws)
-    # Separate draws fix the three bounds' proportions, which leaves one statistic to calibrate.
-    proportions = np.quantile(statistics[:pilot], 1 - max(delta, 10 / pilot), axis=0)
-    joint = np.sort((statistics[pilot:] / proportions).max(axis=1))
+    # Separate draws fix a line of thresholds, which leaves one statistic to calibrate.
+    if local_only:
+        statistics, origin = statistics[:, :3], np.zeros(3)
+        steps = np.quantile(statistics[:pilot], 1 - max(delta, 10 / pilot), axis=0)
+    else:
+        origin, upper = np.quantile(
+            statistics[:pilot], [0.5, 1 - min(max(delta / 2, 20 / pilot), 0.2)], axis=0
+        )
+        steps = (upper - origin) * _LENIENCE
+    joint = np.sort(((statistics[pilot:] - origin) / steps).max(axis=1))
     # With k draws above it, a bound is too small only if Binomial(draws, delta) <= k.
     tolerated = int(np.sum(special.bdtr(np.arange(draws), draws, delta) <= SIMULATION_RISK)) - 1
     if tolerated < 0:
         raise ValueError(f"{draws} draws are too few to calibrate delta = {delta:g}")
-    return Thresholds(*(proportions * joint[draws - 1 - tolerated]).tolist())
+    # Raising a threshold is always safe, and none may be negative.
+    position = max(joint[draws - 1 - tolerated], 0)
+    return Thresholds(*np.maximum(origin + position * steps, 0).tolist())
 
 
 def _draw_pivots(dimension: int, shots: int, draws: int) -> Array:
-    """Return draws of g(u0, E0), |E0| and |u0|, shape (draws, 3)."""
+    """Return draws of what `Thresholds` bounds, shape (draws, 5)."""
     # RandomState's stream is frozen, so a certificate does not depend on NumPy's version.
     rng = np.random.RandomState(_SEED)
     steps = np.arange(dimension)
@@ -68,7 +88,9 @@ def _draw_pivots(dimension: int, shots: int, draws: int) -> Array:
     spectrum = np.maximum(_bidiagonal_spectra(diagonal, below), 1e-100)
     errors = 1 / spectrum - 1
     shift = np.sqrt((rng.standard_normal(spectrum.shape) ** 2 / spectrum).sum(axis=1) / shots)
-    return np.column_stack([local_norm(shift, errors), np.abs(errors).max(axis=1), shift])
+    ball = np.sqrt(2 * shift**2 + (errors**2).sum(axis=1))
+    local = local_norm(shift, errors), np.abs(errors).max(axis=1), shift
+    return np.column_stack([*local, ball, errors.sum(axis=1)])
 
 
 def _bidiagonal_spectra(diagonal: Array, below: Array) -> Array:
@@ -109,7 +131,7 @@ def analytic_thresholds(dimension: int, shots: int, delta: float) -> Thresholds:
     absolute = math.sqrt(d) * frobenius
     larger_part = min(absolute, (absolute + trace) / 2)
     norm = math.sqrt(2 * shift**2 + frobenius**2 + larger_part**2 / 4) + absolute / 2
-    return Thresholds(norm, operator, shift)
+    return Thresholds(norm, operator, shift, math.sqrt(2 * shift**2 + frobenius**2), trace)
 
 
 def _stein_quantile(d: int, m: int, risk: float) -> float:

@@ -19,7 +19,7 @@ from sf_gtomo.inference.certificate import Certificate, rounding_allowance
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
 from sf_gtomo.inference.joint.estimate import Estimate, estimate
-from sf_gtomo.inference.risk import LOOKS, delta_split
+from sf_gtomo.inference.risk import delta_split
 from sf_gtomo.inference.robust.certificate import UNDONE, robust_certificate
 from sf_gtomo.inference.robust.joint import observed_estimate
 from sf_gtomo.measurement.observation import Observation, Request
@@ -27,21 +27,14 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol
 from sf_gtomo.protocols.rules.floor import STALLED, below_floor, check_floor, floor_advice, stalled
-from sf_gtomo.protocols.rules.forecast import shots_needed
+from sf_gtomo.protocols.rules.forecast import Outlook
+from sf_gtomo.protocols.rules.pace import PACES, on_grid
 
+# Fewer would not show a wrong unit in a lab's first record.
 _STEERING_SHOTS_PER_MODE = 200
 _MOST_STEERING_ROUNDS = 24
-_SETTLED = 0.25
-"""The frame has settled when the next ancillas would change the shots' variance by less."""
-_PILOT_SHARE = 0.08
-"""A pilot of this share of the run fixes the frame and the forecast well enough."""
 _FLOOR_PILOT = 4000
 """A run is refused for its floor only after a pilot of so many shots a mode."""
-
-# Look sizes lie on a grid, so that runs share their simulated thresholds. Open paused runs
-# continue with these sizes and with the shares in LOOKS, so a change needs a new `goal.revision`.
-_GRID = 2 ** (1 / 8)
-_LOOK_STEPS = (0, 2, 5, 9, 15)
 
 
 def next_step(protocol: Protocol, history: Sequence[Observation]) -> Request | Conclusion:
@@ -49,26 +42,19 @@ def next_step(protocol: Protocol, history: Sequence[Observation]) -> Request | C
     steering = [each for each in history if each.stage != "certify"]
     looks = history[len(steering) :]
     left = protocol.budget - sum(each.shots for each in steering)
-    step = _look(protocol.goal, looks, left) if looks else _steer(protocol, steering, left)
+    step = _look(protocol, steering, looks, left) if looks else _steer(protocol, steering, left)
     if isinstance(step, Conclusion) and protocol.goal.lab.jitters:
         return replace(step, warnings=(*step.warnings, UNDONE), guarantee="asymptotic")
     return step
 
 
 def fewest_shots(modes: int, epsilon: float) -> float:
-    """Return a low estimate of the shots that any state needs, from the typical size of g."""
-    return (modes**1.5 / (2 * epsilon)) ** 2
-
-
-def _look_size(first: int, index: int) -> int:
-    """Return the shots in all at look number `index`, given those of the first look."""
-    last = len(_LOOK_STEPS) - 1
-    steps = _LOOK_STEPS[min(index, last)] + 8 * max(index - last, 0)
-    return round(first * _GRID**steps)
+    """Return a low estimate of the shots that any state needs, from the number of parameters."""
+    return (modes / (2 * epsilon)) ** 2
 
 
 def _steer(protocol: Protocol, rounds: Sequence[Observation], left: int) -> Request:
-    goal, budget = protocol.goal, protocol.budget
+    goal, budget, pace = protocol.goal, protocol.budget, PACES[protocol.goal.revision]
     short = min(_STEERING_SHOTS_PER_MODE * goal.modes, budget // 12)
 
     def affordable(shots: int) -> bool:
@@ -85,30 +71,60 @@ def _steer(protocol: Protocol, rounds: Sequence[Observation], left: int) -> Requ
     setting, fit = last.setting, _steering_estimate(goal, last)
     if protocol.adapts:
         setting = protocol.steered(fit.state)
-        if _change(last, setting) > _SETTLED and affordable(last.shots):
+        if pace.unsettled(_change(last, setting), last.stage) and affordable(last.shots):
             return Request(setting, last.shots, "unsqueeze")
-        fit = fit.seen_through(setting.model(last.calibration.table))
 
-    first_delta = goal.delta * LOOKS.share(0)
     needed = float(left)
     if goal.epsilon is not None:
-        # A plan follows one mode where all are alike; in a run this is 1.
-        repeats = goal.modes // fit.state.num_modes
         floors = _pilot_floor(fit.state, replace(last, setting=setting), goal.delta)
         floor, longer = floors.systematic, _FLOOR_PILOT * goal.modes
         if below_floor(goal.epsilon, floor) and last.shots < longer and affordable(longer):
             return Request(setting, longer, "pilot")
         check_floor(goal.epsilon, floors)
-        target = goal.epsilon - max(floor, _check_rounding(fit, goal.epsilon, repeats))
-        signal = delta_split(last.calibration.measured).of(first_delta)["signal"]
-        needed = min(shots_needed(fit, last.shots, target, signal, repeats), left)
-    pilot = round(_PILOT_SHARE * needed)
+        outlook = _outlook(protocol, last, fit, setting, goal.epsilon, floor)
+        needed = min(pace.first_look(outlook), left)
+    pilot = pace.pilot_shots(needed, goal.modes, fit)
     if pilot >= 2 * last.shots and affordable(pilot):
         return Request(setting, pilot, "pilot")
-    first = max(round(_GRID ** math.ceil(math.log(needed, _GRID))), 10 * goal.modes)
+    first = max(on_grid(needed), 10 * goal.modes)
     if first >= left or goal.epsilon is None:
         return Request(setting, left, "certify", goal.delta)
-    return Request(setting, first, "certify", first_delta)
+    return Request(setting, first, "certify", goal.delta * pace.looks.share(0))
+
+
+def _outlook(
+    protocol: Protocol,
+    last: Observation,
+    fit: Estimate,
+    setting: Setting,
+    epsilon: float,
+    floor: float,
+) -> Outlook:
+    """Return what the steering round `last`, with its `fit`, says of looks at `setting`."""
+    goal = protocol.goal
+    # A plan follows one mode where all are alike; in a run this is 1.
+    repeats = goal.modes // fit.state.num_modes
+    return Outlook(
+        pilot=fit,
+        pilot_shots=last.shots,
+        model=setting.model(last.calibration.table),
+        steered=protocol.adapts,
+        gauges=not goal.lab.jitters,
+        epsilon=epsilon - max(floor, _check_rounding(fit, epsilon, repeats)),
+        delta=delta_split(last.calibration.measured).of(goal.delta)["signal"],
+        repeats=repeats,
+    )
+
+
+def _final_outlook(
+    protocol: Protocol, last: Observation, setting: Setting, epsilon: float
+) -> Outlook:
+    """Return the outlook that chose the first look."""
+    fit = _steering_estimate(protocol.goal, last)
+    floor = _pilot_floor(fit.state, replace(last, setting=setting), protocol.goal.delta).systematic
+    return _outlook(
+        protocol, last, fit, setting, epsilon, 0 if below_floor(epsilon, floor) else floor
+    )
 
 
 def _steering_estimate(goal: Goal, last: Observation) -> Estimate:
@@ -151,11 +167,16 @@ def _check_rounding(fit: Estimate, epsilon: float, repeats: int) -> float:
     return rounding
 
 
-def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conclusion:
+def _look(
+    protocol: Protocol, steering: Sequence[Observation], looks: Sequence[Observation], left: int
+) -> Request | Conclusion:
+    goal, pace = protocol.goal, PACES[protocol.goal.revision]
+
     def at_look(count: int) -> Certificate:
         if goal.lab.jitters:
             return robust_certificate(observed_estimate(looks[:count]), looks[count - 1].delta)
-        return certify_observations(looks[:count], goal.delta, looks[count - 1].delta)
+        spent = looks[count - 1].delta
+        return certify_observations(looks[:count], goal.delta, spent, local_only=pace.local_only)
 
     first, latest = looks[0], at_look(len(looks))
     if goal.epsilon is None or latest.epsilon <= goal.epsilon:
@@ -163,14 +184,21 @@ def _look(goal: Goal, looks: Sequence[Observation], left: int) -> Request | Conc
 
     taken, index = sum(look.shots for look in looks), len(looks)
     floor = systematic_floor(latest.state, first.setting, first.calibration, goal.delta)
+    # The sizes of the looks must not depend on the looks' own shots.
+    outlook = (
+        _final_outlook(protocol, steering[-1], first.setting, goal.epsilon) if steering else None
+    )
+    sized = first.shots if outlook is None else pace.sure_look(first.shots, outlook)
     if below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
-    elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / first.shots):
+    elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / sized):
         warning = STALLED
-    elif taken < left:
-        size, share = _look_size(first.shots, index), LOOKS.share(index)
+    elif outlook is not None and taken < left:
+        # Units that were corrected during a paused run may have moved the forecast.
+        size = max(pace.look_size(first.shots, index, outlook), on_grid(1.01 * taken))
+        share = pace.looks.share(index)
         if size >= left:
-            size, share = left, LOOKS.rest(index)
+            size, share = left, pace.looks.rest(index)
         return Request(first.setting, size - taken, "certify", goal.delta * share)
     else:
         warning = (

@@ -31,9 +31,9 @@ def check_floor(epsilon: float, floor: Budget) -> None:
 
 
 def stalled(epsilon: float, reached: float, floor: float, growth: float) -> bool:
-    """Whether a look with `growth` times the first one's shots shows `epsilon` to be out of reach.
+    """Whether a look with `growth` times the forecast's shots shows `epsilon` to be out of reach.
 
-    The first look was sized for a statistical error of `epsilon` - `floor`. What does not fall as
+    The forecast was for a statistical error of `epsilon` - `floor`. What does not fall as
     that would is the distance from the physical states, by which a stated number is really off.
     """
     statistical = _LATE_LOOK * (epsilon - floor) / math.sqrt(growth)

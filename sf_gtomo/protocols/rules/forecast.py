@@ -1,53 +1,93 @@
-"""How many shots a certificate will need. This only steers: no guarantee rests on it."""
+"""How many shots the local bound will need. This only steers: no guarantee rests on it."""
 
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sf_gtomo.distance.local_norm import path_factor
-from sf_gtomo.inference.joint.certificate import noise_ratios, statistical_norm
+from sf_gtomo.inference.joint.certificate import statistical_norm
 from sf_gtomo.inference.joint.estimate import Estimate
-from sf_gtomo.inference.joint.thresholds import thresholds
+from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
+from sf_gtomo.inference.risk import joint_split
+from sf_gtomo.measurement.model import ShotModel
 
 # Thresholds times sqrt(shots) have settled here, so one simulation serves every forecast.
 _REFERENCE_SHOTS = 10**10
-# Noise in the frame and in the estimate raises a real certificate above the noiseless one.
-_MARGIN = 1.08
 
 
-def shots_needed(
-    fit: Estimate, pilot_shots: float, epsilon: float, delta: float, repeats: int = 1
-) -> float:
-    """Return the shots at which a state like `fit`, seen in `pilot_shots`, reaches `epsilon`.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Outlook:
+    """What the last steering round says of the looks to come.
 
-    The state is `repeats` uncorrelated copies of `fit`, side by side.
+    Attributes:
+        pilot: Its estimate, from `pilot_shots`.
+        model: The law of the looks' shots. It was chosen to suit `pilot` if `steered`.
+        gauges: Whether the looks' certificate has more than the local bound.
+        epsilon, delta: The parts of the goal's that are left for the shots of all looks.
+        repeats: The state is this many uncorrelated copies of `pilot`, side by side.
     """
-    nu = np.tile(fit.state.symplectic_eigenvalues, 2)
-    limits = thresholds(len(nu) * repeats, _REFERENCE_SHOTS, delta)
-    root = math.sqrt(_REFERENCE_SHOTS)
-    norm = root * statistical_norm(np.repeat(noise_ratios(fit), repeats), fit.gain, limits)
-    stretch = np.linalg.norm(fit.shot_factor / np.sqrt(nu)[:, None], 2) ** 2
-    operator = root * limits.operator
-    norm += _correction(fit, pilot_shots, repeats)
 
-    # Bisect on x = 1 / sqrt(shots), with the first correction for a finite sample.
-    low, high = 0.0, min(2 * epsilon / norm, 1 / (stretch * operator))
+    pilot: Estimate
+    pilot_shots: int
+    model: ShotModel
+    steered: bool
+    gauges: bool
+    epsilon: float
+    delta: float
+    repeats: int
+
+    @property
+    def modes(self) -> int:
+        """The number of modes of the whole state."""
+        return self.pilot.state.num_modes * self.repeats
+
+    @cached_property
+    def fit(self) -> Estimate:
+        """The pilot's estimate, as the looks would see it."""
+        return self.pilot.seen_through(self.model) if self.steered else self.pilot
+
+
+def unit_thresholds(modes: int, delta: float, *, local_only: bool = False) -> Thresholds:
+    """Return sqrt(shots) times the thresholds of a look with very many shots."""
+    if local_only:
+        limits = thresholds(2 * modes, _REFERENCE_SHOTS, delta, local_only=True)
+    else:
+        limits = thresholds(2 * modes, _REFERENCE_SHOTS, joint_split(modes).of(delta)["pivots"])
+    return Thresholds(*(math.sqrt(_REFERENCE_SHOTS) * limit for limit in limits))
+
+
+def finite_sample_scale(operator: float, x: float) -> float:
+    """Return what unit thresholds are multiplied by at x = 1 / sqrt(shots), to second order."""
+    return x * (1 + 0.6 * operator * x)
+
+
+def local_shots(outlook: Outlook, unit: Thresholds, extra: float = 0.0) -> float:
+    """Return the shots at which the local bound of a noiseless estimate reaches the target.
+
+    `extra` / sqrt(shots) is added to the bound on g.
+    """
+    fit = outlook.fit
+    nu = np.tile(fit.state.symplectic_eigenvalues, 2)
+    norm = extra + statistical_norm(np.repeat(fit.noise_ratios, outlook.repeats), fit.gain, unit)
+    stretch = np.linalg.norm(fit.shot_factor / np.sqrt(nu)[:, None], 2) ** 2
+    low, high = 0.0, min(2 * outlook.epsilon / norm, 1 / (stretch * unit.operator))
     for _ in range(20):
         x = (low + high) / 2
-        scale = x * (1 + 0.6 * operator * x)
-        reached = path_factor(stretch * operator * scale) * norm * scale / 2 <= epsilon
+        scale = finite_sample_scale(unit.operator, x)
+        reached = path_factor(stretch * unit.operator * scale) * norm * scale / 2 <= outlook.epsilon
         low, high = (x, high) if reached else (low, x)
-    return _MARGIN / high**2
+    return 1 / high**2
 
 
-def _correction(fit: Estimate, pilot_shots: float, repeats: int) -> float:
+def raising_cost(outlook: Outlook) -> float:
     """Return sqrt(shots) times the typical cost of raising symplectic eigenvalues to 1."""
-    nu = np.repeat(fit.state.symplectic_eigenvalues, repeats)
-    variances = np.sum(fit.shot_factor**2, axis=1).reshape(2, -1)
-    noise = np.repeat(np.sqrt(np.mean(variances**2, axis=0)), repeats)
+    nu = np.repeat(outlook.fit.state.symplectic_eigenvalues, outlook.repeats)
+    noise = np.repeat(outlook.fit.mode_noise, outlook.repeats)
     # The pilot cannot tell a mode within its own noise from a pure one.
-    pure = nu - 1 <= 2.5 * np.minimum(noise * math.sqrt(len(nu) / pilot_shots), noise / 4)
+    pure = nu - 1 <= 2.5 * np.minimum(noise * math.sqrt(len(nu) / outlook.pilot_shots), noise / 4)
     # The negative eigenvalues of a k x k Hermitian noise matrix add up to about 0.42 k^1.5.
     return 0.42 * math.sqrt(pure.sum()) * float(noise[pure].sum())

@@ -51,14 +51,14 @@ def test_norm_and_region_hold_whenever_the_pivots_are_within_their_thresholds():
         errors = np.linalg.eigvalsh(whiten @ total @ whiten.T) - 1
         length = np.linalg.norm(whiten @ moments.mean)
         pivots = local_norm(length, errors), np.abs(errors).max(), length
-        if np.greater(pivots, thresholds(4, shots, delta)).any():
+        if np.greater(pivots, thresholds(4, shots, delta)[:3]).any():
             continue
         found = certify(moments, model, delta)
         assert found.epsilon < 1
         S, X = found.state.symplectic, truth.cov - found.state.cov
         root = np.linalg.inv(sqrtm(found.state.cov + S @ S.T))
         norm = local_norm(np.linalg.norm(root @ moments.mean), np.linalg.eigvalsh(root @ X @ root))
-        ratios.append(path_factor(found.region.kappa) * norm / 2 / found.epsilon)
+        ratios.append(path_factor(found.region.kappa) * norm / 2 / found.local_bound)
         in_frame = np.linalg.solve(S, np.linalg.solve(S, X).T)
         assert np.linalg.eigvalsh(in_frame - found.region.lower)[0] >= 0
         assert np.linalg.eigvalsh(found.region.upper - in_frame)[0] >= 0
