@@ -59,13 +59,20 @@ def test_tightness(protocol, modes):
     assert 1 < np.median([result.epsilon for _, result in outcomes]) / worst <= 3
 
 
-@pytest.mark.parametrize(("modes", "limit"), [(1, 7000), (2, 20_000), (4, 70_000), (8, 320_000)])
+@pytest.mark.parametrize(("modes", "limit"), [(1, 3500), (2, 8000), (4, 20_000), (8, 55_000)])
 def test_copies_barely_depend_on_squeezing(modes, limit):
     def median(db):
         return np.median([r.copies for _, r in runs(9, {"modes": modes, "squeezing_db": db})])
 
     assert median(20) <= limit
     assert median(60) <= 1.5 * limit
+
+
+def test_a_barely_mixed_state_ends_with_the_local_bound_at_its_own_cost():
+    # The local bound is g / 2, and g is about 0.42 d^1.5 + d over the root of the shots, or more.
+    state = {"modes": 8, "thermal_photons": 0.02}
+    copies = [result.copies for _, result in runs(5, state)]
+    assert ((0.42 * 16**1.5 + 16) / 0.2) ** 2 < np.median(copies) < 170_000
 
 
 def test_transposed_cost_does_not_change_with_squeezing():

@@ -79,7 +79,7 @@ class Pace:
 
 
 def _sure_shots(outlook: Outlook, look: int) -> float:
-    """Return the shots that the local bound needs at a look, with a margin for the pilot's noise."""
+    """Return the shots that the local bound needs at a look, allowing for the pilot's noise."""
     delta = outlook.delta * LOOKS.share(look)
     # Only modes that are too warm for a gauge are left to pay for being raised.
     noiseless = local_shots(

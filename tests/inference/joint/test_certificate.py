@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.linalg import expm, sqrtm
 
 import sf_gtomo as gt
 from sf_gtomo.distance.local_norm import local_norm, path_factor
 from sf_gtomo.gaussian.symplectic import omega
+from sf_gtomo.inference.intervals import Intervals
 from sf_gtomo.inference.joint.certificate import certify, statistical_norm
 from sf_gtomo.inference.joint.estimate import nearest_estimate
 from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
@@ -117,3 +119,49 @@ def test_degenerate_samples_are_refused():
         certify(Moments.of(np.hstack([column, column])), HETERODYNE, 0.05)
     with pytest.raises(ValueError, match="too few shots"):
         certify(Moments.of(column.reshape(-1, 2)[:3]), HETERODYNE, 0.05)
+
+
+def drawn_moments(rng, cov, shots):
+    """Moments of `shots` heterodyne shots of a centred state, from their exact law."""
+    total = cov + np.eye(len(cov))
+    scatter = stats.wishart.rvs(shots - 1, total, random_state=rng)
+    mean = rng.multivariate_normal(np.zeros(len(cov)), total / shots)
+    return Moments(shots, mean, np.linalg.cholesky(scatter))
+
+
+@pytest.mark.parametrize(
+    ("modes", "nu", "shots"), [(1, 1, 2000), (1, 1.02, 2000), (8, 1.005, 30_000)]
+)
+def test_a_pure_estimate_is_within_epsilon_and_its_region_allows_a_mixed_state(modes, nu, shots):
+    rng, model, ratios = np.random.default_rng(4), ShotModel(1.0, np.eye(2 * modes)), []
+    truth = gt.GaussianState(None, nu * np.eye(2 * modes))
+    for _ in range(100):
+        nearest = certify(drawn_moments(rng, truth.cov, shots), model, 0.3)
+        found = nearest.best()
+        if found.state.is_pure:
+            ratios.append(gt.trace_distance(truth, found.state).upper / found.epsilon)
+            ends = (Intervals(each.region, each.epsilon).purity.lower for each in (nearest, found))
+            assert next(ends) == pytest.approx(next(ends))
+    assert len(ratios) > 50
+    assert np.mean(np.greater(ratios, 1)) < 0.3
+    assert np.quantile(ratios, 0.9) > 0.6
+
+
+def test_the_bound_on_the_photons_of_cold_modes_holds_and_beats_the_ball():
+    rng, nu, shots, misses = np.random.default_rng(5), np.tile([1, 1, 1, 2, 3, 4], 2), 10**6, []
+    for _ in range(100):
+        found = certify(drawn_moments(rng, np.diag(nu), shots), ShotModel(1.0, np.eye(12)), 0.3)
+        best = found.best()
+        cold = np.tile(best.state.symplectic_eigenvalues == 1, 2)
+        if cold.sum() != 6:
+            continue
+        errors = best.errors[0]
+        weight = errors.factor.T * cold @ errors.factor
+        bound = errors.cold.largest_trace(weight, 3, errors.limits)
+        undo = np.linalg.inv(best.state.symplectic)
+        change = undo * nu @ undo.T - np.diag(np.tile(best.state.symplectic_eigenvalues, 2))
+        misses.append(np.diagonal(change - errors.centre) @ cold > bound)
+        assert bound < 0.7 * errors.limits.ball * np.linalg.norm(weight)
+        assert gt.bounds.pure(best.state, gt.GaussianState(None, np.diag(nu))) < best.gauge_bound
+    assert len(misses) > 90
+    assert sum(misses) <= 1
