@@ -34,6 +34,11 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
     from sf_gtomo.records.options import ReadOptions as ReadOptions
+    from sf_gtomo.records.traces.band import Band as Band
+    from sf_gtomo.records.traces.demodulation import Demodulation as Demodulation
+    from sf_gtomo.records.traces.phases import Sweep as Sweep
+    from sf_gtomo.records.traces.pulses import Pulses as Pulses
+    from sf_gtomo.records.traces.trace import Trace as Trace
     from sf_gtomo.results.result import Result as Result
     from sf_gtomo.results.result import load as load
     from sf_gtomo.results.spectrum import Spectrum as Spectrum
@@ -46,6 +51,8 @@ if _typing.TYPE_CHECKING:
 __version__ = "0.1.0"
 
 _EXPORTS = {
+    "Band": "records.traces.band",
+    "Demodulation": "records.traces.demodulation",
     "Device": "devices.device",
     "Distance": "distance.trace",
     "Finding": "inference.finding",
@@ -55,12 +62,15 @@ _EXPORTS = {
     "Lab": "measurement.lab",
     "LabRun": "workflows.lab_run.run",
     "Plan": "protocols.planning",
+    "Pulses": "records.traces.pulses",
     "ReadOptions": "records.options",
     "RemoteDevice": "devices.remote.device",
     "RemoteError": "devices.remote.service",
     "Result": "results.result",
     "Simulator": "devices.simulator",
     "Spectrum": "results.spectrum",
+    "Sweep": "records.traces.phases",
+    "Trace": "records.traces.trace",
     "Within": "measurement.within",
     "fidelity": "distance.fidelity",
     "fit": "workflows.fit.fit",

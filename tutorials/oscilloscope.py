@@ -118,7 +118,7 @@ class Scope:
 
 
 def main():
-    scope, source = Scope(np.random.default_rng(1), samples=500_000), Oscillator()
+    scope, source = Scope(np.random.default_rng(2), samples=500_000), Oscillator()
     traces = {
         "signal": scope.squeezed(source, piezo(scope.drive)),
         "vacuum": scope.vacuum(),

@@ -13,6 +13,7 @@ from sf_gtomo.cli.options import (
 )
 from sf_gtomo.cli.output import emit_result
 from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
+from sf_gtomo.cli.trace_options import add_trace_arguments, trace_options
 from sf_gtomo.progress import working_on
 
 
@@ -22,7 +23,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "files",
         nargs="+",
         metavar="FILE",
-        help="text, .npy, .npz, .mat or HDF5 files, or a folder of them",
+        help="text, .npy, .npz, .mat, HDF5 or oscilloscope files, or a folder of them",
     )
     parser.add_argument("--measurement", choices=("homodyne", "heterodyne"), required=True)
     add_detector_arguments(add_unit_arguments(parser))
@@ -39,7 +40,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="give a certificate although a diagnostic failed; the result records this",
     )
-    add_record_arguments(parser)
+    add_trace_arguments(parser)
+    add_record_arguments(parser, traces=True)
     add_result_arguments(parser)
 
 
@@ -57,6 +59,7 @@ def run(args: argparse.Namespace) -> int:
             guarantee=args.guarantee,
             ignore_diagnostics=args.ignore_diagnostics,
             options=read_options_from(args),
+            **trace_options(args),
         )
     emit_result(result, args)
     return 0

@@ -14,7 +14,9 @@ from sf_gtomo.measurement.setting import Setting
 _LISTED = 4
 
 
-def assumptions_of(calibration: Calibration, settings: Sequence[Setting] = ()) -> tuple[str, ...]:
+def assumptions_of(
+    calibration: Calibration, settings: Sequence[Setting] = (), *, fitted_phases: bool = False
+) -> tuple[str, ...]:
     """Return what is taken as exact, and then what as lying in a range.
 
     `settings` are those of a run's certifying shots. A record that is fitted has none.
@@ -43,7 +45,7 @@ def assumptions_of(calibration: Calibration, settings: Sequence[Setting] = ()) -
             exact.append("each ancilla's squeezing")
     if np.any(lab.phase_error):
         ranges.append(f"every phase +- {_listed(1000 * np.array(lab.phase_error))} mrad")
-    else:
+    elif not fitted_phases:
         exact.append("every phase")
     if not calibration.measured:
         exact.append("no offset on the detectors")

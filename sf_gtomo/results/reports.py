@@ -56,6 +56,7 @@ class Reports(Stored):
 
     Attributes:
         record, vacuum_record, dark_record: How each was understood.
+        mode_function, phases: How traces became shots, and where their phases came from.
         calibration: `detectors` in words.
         measured_variances: The variances that broke the uncertainty principle.
         scan: A table for each mode.
@@ -64,6 +65,8 @@ class Reports(Stored):
     record: str | None = None
     vacuum_record: str | None = None
     dark_record: str | None = None
+    mode_function: str | None = None
+    phases: str | None = None
     calibration: str | None = None
     detectors: Detectors | None = None
     measured_variances: str | None = None

@@ -29,6 +29,7 @@ class Remarks:
     warnings: Sequence[str] = ()
     reports: Reports = field(default_factory=Reports)
     assumptions: Sequence[str] = ()
+    fitted_phases: bool = False
 
     def __add__(self, other: Remarks) -> Remarks:
         return Remarks(
@@ -36,6 +37,7 @@ class Remarks:
             (*self.warnings, *other.warnings),
             self.reports | other.reports,
             (*self.assumptions, *other.assumptions),
+            self.fitted_phases or other.fitted_phases,
         )
 
 
@@ -91,7 +93,10 @@ def result_of(
         details=reports.to_dict(),
         robust=robust,
         budget=None if withheld else budget,
-        assumptions=(*assumptions_of(calibration, certifying), *remarks.assumptions),
+        assumptions=(
+            *assumptions_of(calibration, certifying, fitted_phases=remarks.fitted_phases),
+            *remarks.assumptions,
+        ),
         **fields,
     )
 

@@ -53,7 +53,7 @@ def robust_figures(
     finding assumes independent Gaussian shots, so the robust error bars must confirm it.
     """
     names = {finding.name for finding in findings}
-    if "repeated" in names or ("uncertainty" in names and not _allowed(estimate, _CONFIRMED)):
+    if "repeated" in names or ("uncertainty" in names and not is_allowed(estimate, _CONFIRMED)):
         return None
     return Robust(estimate, delta, detection_of(lab, len(estimate.means) // 2), tuple(findings))
 
@@ -63,7 +63,7 @@ def overcorrection_findings(
 ) -> tuple[Finding, ...]:
     """Test that the light is still a quantum state once the stated phase noise is undone."""
     known = any(finding.name in ("uncertainty", "undetermined") for finding in earlier)
-    if estimate.undoing is None or known or _allowed(estimate, level) is not False:
+    if estimate.undoing is None or known or is_allowed(estimate, level) is not False:
         return ()
     message = (
         "With the stated phase noise undone, the variances break the uncertainty principle: the "
@@ -72,7 +72,7 @@ def overcorrection_findings(
     return (Finding("uncertainty", message),)
 
 
-def _allowed(estimate: MomentEstimate, level: float) -> bool | None:
+def is_allowed(estimate: MomentEstimate, level: float) -> bool | None:
     """Whether the least symplectic eigenvalue's interval reaches 1; None if it has none."""
     try:
         reach = ErrorBars(estimate).of(figures.partial_transpose(()), level)

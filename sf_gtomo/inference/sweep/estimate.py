@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.robust.estimate import MomentEstimate
-from sf_gtomo.inference.robust.sandwich import sandwich
+from sf_gtomo.inference.robust.sandwich import as_shifts, sandwich
+from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import Tolerance
 from sf_gtomo.inference.sweep.fitting import Curves
 from sf_gtomo.inference.sweep.likelihood import Model, Prediction
@@ -44,6 +45,26 @@ def moment_estimate(curves: Curves, noise: Array, *, through_mean: bool = True) 
     if not curves.designs or curves.fringes:
         return estimate
     return estimate.with_errors(tolerances=[_overfitting(curves, estimate)])
+
+
+def response(curves: Curves, changes: Array) -> DenseShifts:
+    """Return how the state moves, at fixed phases, under m `changes` (K, f, m) of the residuals."""
+    by_state = curves.prediction.by_state(curves.cells).reshape(-1, curves.model.size)
+    pulls = by_state.T @ changes.reshape(len(by_state), -1)
+    steps = np.linalg.lstsq(by_state.T @ by_state, pulls, rcond=_UNSEEN)[0]
+    return as_shifts(steps.T, len(curves.model.mean))
+
+
+def phase_errors(curves: Curves, *, through_mean: bool = True) -> Array:
+    """Return changes (K, paths, p) of the phases whose products add up to their covariance."""
+    residuals, jacobian, designs = curves.linearised(through_mean=through_mean)
+    flat, own = jacobian.reshape(residuals.size, -1), slice(curves.model.size, None)
+    units = np.linalg.norm(flat, axis=0) + 1e-300
+    inverse = np.linalg.pinv((flat / units).T @ (flat / units), _UNSEEN) / np.outer(units, units)
+    variances, axes = np.linalg.eigh(inverse[own, own])
+    roots = axes * np.sqrt(np.maximum(variances, 0))
+    parts = np.split(roots, np.cumsum([design.shape[1] for design in designs])[:-1])
+    return np.stack([design @ part for design, part in zip(designs, parts, strict=True)], axis=1)
 
 
 def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:

@@ -45,7 +45,9 @@ class Curves:
 
     @property
     def shared(self) -> bool:
-        """Whether one path moves the phases of several modes."""
+        """Whether several modes always have one phase."""
+        if self.stated is not None:
+            return self.cells.modes > 1 and not np.ptp(self.stated.nodes, axis=2).any()
         return len(self.paths) == 1 < self.cells.modes
 
     @property
@@ -81,6 +83,15 @@ class Curves:
         """The fit to each monitor channel, if those are fringes."""
         paths = range(len(self.paths) if self.fringes else 0)
         return [FringeFit.of(self.cells.monitors[:, x], self.angles, x) for x in paths]
+
+    def scaled(self, scale: Array) -> Curves:
+        """Return the same fit to shots that are multiplied by `scale` (n,)."""
+        cells, both = self.cells, np.tile(scale, 2)
+        squares = cells.squares * np.outer(scale, scale)
+        model = Model(self.model.mean * both, self.model.factor * both[:, None])
+        return replace(
+            self, cells=replace(cells, means=cells.means * scale, squares=squares), model=model
+        )
 
     def linearised(self, *, through_mean: bool = True) -> tuple[Array, Array, list[Array]]:
         """Return residuals (K, f), their derivatives (K, f, q), and each path's changes (K, p)."""

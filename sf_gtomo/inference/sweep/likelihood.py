@@ -158,6 +158,11 @@ class Prediction:
         first = own * self._angles.average(along)[..., None] * through_mean
         return _stacked(cells, first, second + second.swapaxes(2, 3))
 
+    def by_offset(self, cells: Cells) -> Array:
+        """Return their derivatives by a constant in each detector's readings, shape (K, f, n)."""
+        first = self.whitener.transpose(0, 2, 1)
+        return _stacked(cells, first, np.zeros((*first.shape, cells.modes)))
+
     @property
     def _log_whitening(self) -> Array:
         return np.log(np.einsum("kaa->ka", self.whitener)).sum(axis=1)

@@ -17,12 +17,17 @@ from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 from sf_gtomo.inference.sweep.ramp import ramp_path
 from sf_gtomo.inference.sweep.search import Features
+from sf_gtomo.inference.sweep.splitting import split_paths
 
 _FEWEST_ROWS, _FEWEST_SHOTS = 32, 500
 _FEWEST_CELLS, _MOST_CELLS = 1024, 16384
 _CELLS_IN_A_FRINGE, _FEWEST_IN_A_FRINGE = 64, 6
 # Less than a fringe shows neither extreme for sure, so its size and its speed are confounded.
 _LEAST_RANGE = 0.9 * math.pi
+_MOST_SPLITS = 3
+
+# Curves, and which of all cells they hold.
+_Fit = tuple[Curves, np.ndarray]
 
 
 class NoPhaseDependenceError(UndeterminedError):
@@ -64,15 +69,15 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
         )
     labels = rows.labels(_cell_count(rows.merged(rows.labels(_MOST_CELLS)), source))
     cells = rows.merged(labels)
-    best: tuple[Curves, np.ndarray] | None = None
+    best = None
     for paths in _starts(cells, source, level):
-        kept = np.all([path.strokes != CUT for path in paths], axis=0)
-        paths = [path[kept] for path in paths]
-        if source == "fringe":
-            paths = starts.with_signs(cells[kept], paths)
-        curves = smoothest_fit(cells[kept], paths, fringes=source == "fringe")
-        if curves is not None and (best is None or _beats((curves, kept), best)):
-            best = curves, kept
+        best = _better(best, cells, np.ones(len(cells), bool), paths, source)
+    for _ in range(_MOST_SPLITS):
+        if best is None or (split := split_paths(best[0])) is None:
+            break
+        earlier, best = best, _better(best, cells, best[1], split, source)
+        if best is earlier:
+            break
     if best is None:
         raise UndeterminedError(
             "The sweep has too many strokes to fit each on its own. Select a stretch of `time` "
@@ -82,6 +87,21 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
     _check_range(curves)
     places = np.where(kept, np.cumsum(kept) - 1, CUT)[labels]
     return Recovery(_physical(curves) if curves.fringes else _upright(curves), places)
+
+
+def _better(
+    best: _Fit | None, cells: Cells, among: np.ndarray, paths: list[Path], source: str
+) -> _Fit | None:
+    """Fit from the rough `paths` of the cells `among`, and return that fit if it beats `best`."""
+    uncut, kept = np.all([path.strokes != CUT for path in paths], axis=0), among.copy()
+    kept[among] = uncut
+    paths = [path[uncut] for path in paths]
+    if source == "fringe":
+        paths = starts.with_signs(cells[kept], paths)
+    curves = smoothest_fit(cells[kept], paths, fringes=source == "fringe")
+    if curves is not None and (best is None or _beats((curves, kept), best)):
+        return curves, kept
+    return best
 
 
 def _cell_count(cells: Cells, source: str) -> int:
@@ -132,15 +152,15 @@ def _within(path: Path, ramp: Path) -> Path:
     return replace(path, strokes=np.where(sizes[which] < sizes.max() / 10, CUT, strokes))
 
 
-def _beats(new: tuple[Curves, np.ndarray], old: tuple[Curves, np.ndarray]) -> bool:
-    """Compare two fits on the cells that both keep. A break costs as much as a few parameters."""
+def _beats(new: _Fit, old: _Fit) -> bool:
+    """Compare two fits on the cells that both keep. A break costs a parameter."""
     both = new[1] & old[1]
 
     def worth(curves: Curves, kept: np.ndarray) -> float:
         path = curves.paths[0]
         breaks = len(path.each_stroke()) if path.voltages is None else 0
         fit = float(curves.log_likelihoods[both[kept]].sum())
-        return fit - PRICE * (curves.parameters + 3 * breaks)
+        return fit - PRICE * (curves.parameters + breaks)
 
     return worth(*new) > worth(*old)
 

@@ -159,6 +159,28 @@ class ModeFunction(ABC):
         return self.project(Traces([trace]), measurement).shots["signal"].flat
 
 
+class EachSample(ModeFunction):
+    """For samples that are shots already."""
+
+    def project(self, traces: Traces, measurement: str) -> Projection:
+        """Return the samples themselves."""
+
+        def taken(reading: Pass) -> Shots:
+            values = real_parts(np.concatenate(list(reading.blocks()), axis=1).T)
+            return Shots.of(reading, values[:, None], np.arange(len(values), dtype=float))
+
+        shots = {
+            role: Shots.joined([taken(Pass(trace, role)) for trace in each])
+            for role, each in traces.items()
+        }
+        return Projection(
+            shots=shots,
+            description="each row is a shot",
+            assumption="The shots are taken as evenly spaced in time.",
+            spacing=1,
+        )
+
+
 def real_parts(values: np.ndarray) -> np.ndarray:
     """Return values whose last axis is complex as all real parts, then all imaginary parts."""
     if np.iscomplexobj(values):

@@ -24,6 +24,10 @@ RATE_TOLERANCE = 1e-5
 Blocks = Callable[[], Iterator[np.ndarray]]
 
 
+class NoRateError(ValueError):
+    """A file does not say when its rows were taken."""
+
+
 class Trace:
     """What an oscilloscope or a digitiser recorded. A mode function turns it into shots.
 
@@ -201,15 +205,19 @@ class Trace:
     def __len__(self) -> int:
         return self.samples
 
-    def __str__(self) -> str:
+    @property
+    def sampling(self) -> str:
+        """The length, the rate and the channels, in words."""
         size = f"{self.segment_samples:,} samples"
         if self.segments > 1:
             size = f"{self.segments:,} segments of {size}"
         channels = [f"{n} ({u})" if u else n for n, u in zip(self.names, self.units, strict=True)]
         noun = "channel" if self.channels == 1 else "channels"
-        text = f"{size} at {written(self.rate, 'S/s', 6)}, {self._span()}; {noun} "
-        text += ", ".join(channels)
-        return f"{self.source}: {text}" if self.source else text
+        rate = written(self.rate, "S/s", 6)
+        return f"{size} at {rate}, {self._span()}; {noun} {', '.join(channels)}"
+
+    def __str__(self) -> str:
+        return f"{self.source}: {self.sampling}" if self.source else self.sampling
 
     def __repr__(self) -> str:
         return f"<Trace: {self}>"
@@ -251,7 +259,7 @@ def agreed(source: str, name: str, stated: float | None, given: float | None) ->
             f"{source} states {stated:.9g} as its {name}, but `{name}` is {given:.9g}."
         )
     if not (value := given or stated):
-        raise ValueError(f"{source} has no time axis and states no sample rate. Give the `rate`.")
+        raise NoRateError(f"{source} has no time axis and states no sample rate. Give the `rate`.")
     return value
 
 

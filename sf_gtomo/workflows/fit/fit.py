@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import os
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
@@ -19,13 +21,19 @@ from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.records.sources import names_files
+from sf_gtomo.records.traces.phases import Sweep
+from sf_gtomo.records.traces.shots import ModeFunction
+from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given
 from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
 from sf_gtomo.workflows.fit.homodyne import fit_homodyne
+from sf_gtomo.workflows.fit.swept import fit_swept
+from sf_gtomo.workflows.fit.traces import takes_traces, traced_shots
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.screening import Screen
+from sf_gtomo.workflows.traces.saving import write_shots
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
 _GUARANTEES = ("auto", "finite-sample", "asymptotic")
@@ -33,14 +41,14 @@ _NARROW_COLUMNS = 8
 
 
 def fit(
-    samples: Readings,
+    samples: Readings | Trace | Sequence[Trace],
     vacuum_variance: Stated | None = None,
-    phases: ArrayLike | None = None,
+    phases: ArrayLike | Sweep | None = None,
     delta: float = 0.05,
     *,
     measurement: str | None = None,
-    vacuum: Readings | None = None,
-    dark: Readings | None = None,
+    vacuum: Any = None,
+    dark: Any = None,
     efficiency: Stated = 1.0,
     electronic_noise: Stated = 0.0,
     guarantee: str = "auto",
@@ -48,6 +56,8 @@ def fit(
     options: ReadOptions | None = None,
     phase_noise: ArrayLike = 0.0,
     lab: Lab | None = None,
+    mode: ModeFunction | None = None,
+    save_shots: str | os.PathLike[str] | None = None,
 ) -> Result:
     """Reconstruct the Gaussian state behind a record, and certify its trace distance.
 
@@ -58,7 +68,8 @@ def fit(
             (shots, n), and hold x cos(phase) + p sin(phase).
         vacuum_variance: The shot-noise variance of one real column, without electronic noise; one
             number, or one for each column. Either this or `vacuum` is required.
-        phases: For homodyne arrays: radians, in the shape of `samples`.
+        phases: For homodyne arrays: radians, in the shape of `samples`. For traces: one for each
+            sample, segment or trace. "sweep", or a `Sweep`, recovers them from the record.
         delta: The chance that the certificate is wrong, calibration records included.
         measurement: "homodyne" or "heterodyne". Files need it; arrays are homodyne if they come
             with `phases`.
@@ -75,6 +86,9 @@ def fit(
             and the certificate is then asymptotic.
         lab: The detectors, with their `phase_error`. The vacuum variance, the efficiency and the
             electronic noise may each be a `Within`, and epsilon then holds across those ranges.
+        mode: The `Band`, `Pulses` or `Demodulation` that turns traces into shots. `samples`,
+            `vacuum` and `dark` are then each a `Trace`, a list of those, or files.
+        save_shots: An .npz or .csv file for the shots that the traces gave.
 
     Returns:
         The result. Its `epsilon` is None if the shots are not independent draws from one Gaussian
@@ -93,7 +107,14 @@ def fit(
     check_units_given(vacuum_variance, vacuum)
     delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
+    if measurement is not None:
+        check_choice("measurement", measurement, _MEASUREMENTS)
     options = checked_options(options)
+    traced = None
+    if takes_traces(samples, mode, phases, save_shots):
+        traced = traced_shots(samples, (vacuum, dark), phases, mode, measurement, delta, options)
+        samples, vacuum, dark = map(traced.record, ("signal", "vacuum", "dark"))
+        phases = None
     record = _open(samples, phases, measurement, options, (vacuum, dark))
     lab = _detectors(
         lab, efficiency=efficiency, electronic_noise=electronic_noise, phase_noise=phase_noise
@@ -111,15 +132,21 @@ def fit(
         options=options,
         mixer=record.measurement == "heterodyne",
     )
+    if traced and save_shots is not None:
+        write_shots(save_shots, traced.shots, units.calibration, record.measurement == "homodyne")
     arguments = record, units.calibration, Screen(units.repeats), delta
     # On a narrow file, BLAS threads gain nothing and spin on the cores that the parser needs.
     narrow_file = names_files(samples) and record.columns <= _NARROW_COLUMNS
     with threadpool_limits(1, "blas") if narrow_file else nullcontext():
-        if record.measurement == "homodyne":
+        if traced and traced.shots.curves:
+            fitted = fit_swept(traced.shots, *arguments, guarantee)
+        elif record.measurement == "homodyne":
             fitted = fit_homodyne(*arguments, guarantee)
         else:
             fitted = fit_heterodyne(*arguments)
     read = Remarks((), record.warnings, Reports(record=record.description)) + units.remarks
+    if traced:
+        read += traced.remarks
     return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
 
 
@@ -157,14 +184,14 @@ def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[
 
 def _open(
     samples: Any,
-    phases: ArrayLike | None,
+    phases: Any,
     measurement: str | None,
     options: ReadOptions,
     blanks: tuple[object, ...],
 ) -> Record:
-    if measurement is not None:
-        check_choice("measurement", measurement, _MEASUREMENTS)
     if not (isinstance(samples, Record) or names_files(samples)):
+        if options.rows or options.time:
+            raise ValueError("`rows` and `time` select from files and traces; slice an array.")
         measurement = measurement or ("heterodyne" if phases is None else "homodyne")
         return record_from_arrays(samples, phases, measurement=measurement)
     if phases is not None:

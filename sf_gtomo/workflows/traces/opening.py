@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import Any
 
@@ -12,22 +13,29 @@ from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.traces.instruments import is_instrument_file
 from sf_gtomo.records.traces.phases import Phased, light_of, with_phases
 from sf_gtomo.records.traces.read import read_traces, selected_rows
-from sf_gtomo.records.traces.shots import Traces
-from sf_gtomo.records.traces.trace import Trace, joined
+from sf_gtomo.records.traces.shots import EachSample, ModeFunction, Traces
+from sf_gtomo.records.traces.stream import head
+from sf_gtomo.records.traces.trace import NoRateError, Trace, joined
 
-MODE_ADVICE = (
-    "Its samples are not shots: neighbours are correlated, and mix all frequencies. Give a mode "
-    "function: a `band` of sidebands, the period of `pulses`, or a `carrier`. In Python these are "
-    "mode=gt.Band(low, high), gt.Pulses(period) and gt.Demodulation(carrier, bandwidth)."
+_MODE_ADVICE = (
+    "This is a trace, whose samples are not shots: neighbours are correlated, and mix all "
+    "frequencies. Give a mode function: a `band` of sidebands, the period of its `pulses`, or a "
+    "`carrier`. In Python, pass mode=gt.Band(low, high), gt.Pulses(period) or "
+    "gt.Demodulation(carrier, bandwidth). If each sample is a shot, the period is one sample."
 )
+# The steps between independent shots have the correlation -1/2, whatever their mean does.
+_STEP_CORRELATION, _TOLERATED = -0.5, 0.1
 
 
 def is_trace(source: Any) -> bool:
     """Whether `source` can be nothing but traces: `Trace`s, or an instrument's binary files."""
-    listed = list(source) if isinstance(source, list | tuple) else [source]
-    if names_files(source):
-        return any(is_instrument_file(path) for path, _ in find_files(listed[:1]))
-    return any(isinstance(item, Trace) for item in listed)
+    first = source[0] if isinstance(source, list | tuple) and source else source
+    if not names_files(source):
+        return isinstance(first, Trace)
+    try:
+        return is_instrument_file(find_files([first])[0][0])
+    except (ValueError, OSError):
+        return False  # The reader of records names the fault.
 
 
 def open_traces(
@@ -42,6 +50,29 @@ def open_traces(
             found = traces_in(source, role, options, rate=phased.light[0].rate)
             blanks[role] = [_like(trace, signal[0], phased.light[0], options) for trace in found]
     return Traces(phased.light, **blanks), phased
+
+
+def open_shots(
+    samples: Any, vacuum: Any, dark: Any, phases: Any, options: ReadOptions
+) -> tuple[Traces, Phased, ModeFunction]:
+    """Return swept shots that come without a clock as traces, one sample a pulse."""
+    if is_trace(samples) or options.rate is not None:
+        raise ValueError(_MODE_ADVICE)
+    if names_files(samples):
+        try:
+            read_traces(samples, None, None, options, (vacuum, dark))
+        except NoRateError:
+            pass
+        else:
+            raise ValueError(_MODE_ADVICE)
+    arrays = [x if x is None or names_files(x) else np.asarray(x) for x in (samples, vacuum, dark)]
+    traces, phased = open_traces(arrays[0], arrays[1], arrays[2], phases, replace(options, rate=1))
+    steps = np.diff(head(traces.signal[0]).real, axis=1).astype(float)
+    products, squares = (np.sum(steps[:, 1:] * x) for x in (steps[:, :-1], steps[:, 1:]))
+    allowed = _TOLERATED + 6 / math.sqrt(steps.size)
+    if abs(products - _STEP_CORRELATION * squares) > allowed * squares:
+        raise ValueError(f"{_MODE_ADVICE} Give its `rate` too.")
+    return traces, phased, EachSample()
 
 
 def traces_in(

@@ -9,15 +9,16 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.robust.detectors import DetectorFrame
 from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.table import with_table
 from sf_gtomo.inference.sweep.cells import Cells
-from sf_gtomo.inference.sweep.estimate import misfit_findings, moment_estimate
+from sf_gtomo.inference.sweep.estimate import misfit_findings, moment_estimate, response
 from sf_gtomo.inference.sweep.fitting import Curves
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES, Angles, Model
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError, Recovery, recover
 from sf_gtomo.inference.sweep.search import Features, swing
 from sf_gtomo.measurement.calibration import Calibration
-from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.traces.phases import Phased
 from sf_gtomo.records.traces.shots import Projection, Shots
 from sf_gtomo.records.traces.stream import means_around, values_at
@@ -27,6 +28,8 @@ _FALSE_PHASES = 1e-3
 _MISFIT_LEVEL = 1e-3
 # The phase's motion within a shot is ignored while it costs this share of a standard error.
 _NEGLIGIBLE = 0.1
+# The largest variance over the least, for more modes than can be fitted here.
+_USUAL_CONTRAST = 100.0
 # A displacement gives phases if it exceeds this many deviations of the vacuum, and its hum.
 _LEAST_DISPLACEMENT, _OVER_HUM = 0.3, 4
 _HUM_CELLS = 16384
@@ -59,25 +62,20 @@ class TraceShots:
             return values, None
         return values, np.broadcast_to(np.repeat(self.phases, rows.shape[1], axis=0), values.shape)
 
-    def blank(self, role: str) -> Record | None:
-        """Return the shots of the "vacuum" or the "dark" traces, if there are any."""
-        if (shots := self.projection.shots.get(role)) is None:
-            return None
-        return record_from_arrays(shots.flat, measurement="calibration")
-
     def estimate(self, calibration: Calibration) -> MomentEstimate:
-        """Return the moments of the light from `curves`."""
+        """Return the moments of the light from `curves`, with the errors of `calibration`."""
         assert self.curves is not None
-        scale, cells, model = calibration.scale, self.curves.cells, self.curves.model
-        both = np.tile(scale, 2)
-        calibrated = replace(
-            self.curves,
-            cells=replace(
-                cells, means=cells.means * scale, squares=cells.squares * np.outer(scale, scale)
-            ),
-            model=Model(model.mean * both, model.factor * both[:, None]),
-        )
-        return moment_estimate(calibrated, calibration.noise, through_mean=self.through_mean)
+        return calibrated_estimate(self.curves, calibration, through_mean=self.through_mean)
+
+
+def calibrated_estimate(
+    curves: Curves, calibration: Calibration, *, through_mean: bool = True
+) -> MomentEstimate:
+    """Return the moments from `curves` of raw shots, with the errors of `calibration`."""
+    curves = curves.scaled(calibration.scale)
+    estimate = moment_estimate(curves, calibration.noise, through_mean=through_mean)
+    offsets = response(curves, curves.prediction.by_offset(curves.cells)).means
+    return with_table(estimate, calibration, DetectorFrame.homodyne(estimate, offsets))
 
 
 def phased_shots(projection: Projection, phased: Phased, delta: float) -> TraceShots:
@@ -109,24 +107,28 @@ def _moving(stated: TraceShots, angles: Angles) -> TraceShots:
     turns = angles.average(np.exp(2j * (angles.nodes - middle[:, None])))
     stated = replace(stated, phases=middle + np.angle(turns) / 2)
     blur = float(np.max(1 - np.abs(turns).mean(axis=0)))
-    if blur < 1e-9:
+    modes = stated.projection.shots["signal"].values.shape[2]
+    shared = modes > 1 and not np.ptp(middle, axis=1).any() and np.ptp(middle) > math.pi / 2
+    if blur < 1e-9 and not shared:
         return stated
-    rows = _rows(stated.projection)
-    # One mode at a time shows how far its variances lie apart; two together may lie further.
-    power = np.linalg.eigvalsh(rows.merged(rows.labels(64)).squares)
-    curves, contrast = None, 10 * float(power.max() / max(power.min(), 1e-300))
-    if rows.modes <= MAX_MODES:
-        nodes = np.broadcast_to(angles.nodes, (*angles.nodes.shape[:2], rows.modes))
-        curves = Curves(rows, Model.isotropic(rows), stated=replace(angles, nodes=nodes)).fitted()
-        covs = np.linalg.eigvalsh(curves.prediction.covs)
-        contrast = float(covs.max() / covs.min())
+    rows, curves, contrast = _rows(stated.projection), None, _USUAL_CONTRAST
+    if modes <= MAX_MODES:
+        curves = stated_curves(rows, angles)
+        variances = np.linalg.eigvalsh(curves.prediction.covs)
+        contrast = float(variances.max() / variances.min())
     if blur * (contrast - 1) / 2 < _NEGLIGIBLE * math.sqrt(2 / rows.counts.sum()):
-        return stated
+        return replace(stated, curves=curves if shared else None)
     moves = f"The phase moves by {math.sqrt(blur / 2):.2g} rad rms within a shot"
     if curves is None:
         message = f"{moves}, which hides squeezing. Give the band a wider `resolution`."
         return replace(stated, findings=(Finding("sweep", message),))
     return replace(stated, curves=curves, assumptions=(f"{moves}, which is corrected for.",))
+
+
+def stated_curves(rows: Cells, angles: Angles) -> Curves:
+    """Return the fit to `rows` at known `angles`, of which one column may stand for all modes."""
+    nodes = np.broadcast_to(angles.nodes, (*angles.nodes.shape[:2], rows.modes))
+    return Curves(rows, Model.isotropic(rows), stated=replace(angles, nodes=nodes)).fitted()
 
 
 def _swept(projection: Projection, phased: Phased, level: float) -> TraceShots:
@@ -218,7 +220,7 @@ def _recovered(recovery: Recovery, source: str) -> str:
     curves, cut = recovery.curves, float(np.mean(~recovery.kept))
     strokes = max(len(path.each_stroke()) for path in curves.paths)
     turns = max(path.widest for path in curves.paths) / (2 * math.pi)
-    text = f"phases recovered from the {source}: "
+    text = f"recovered from the {source}: "
     text += (
         f"{turns:.2f} turns" if strokes == 1 else f"{strokes} strokes of up to {turns:.2f} turns"
     )
@@ -242,8 +244,7 @@ def _ambiguities(curves: Curves) -> tuple[str, ...]:
     if curves.shared:
         warnings.append(
             "One sweep is taken to move the phases of all detectors alike, which the record cannot "
-            "confirm. It then never shows <x1 p2 - p1 x2>, which gets the value of greatest "
-            "entropy, as two-mode squeezed light has. Every figure that joins two modes rests on "
-            "both. A `fringe` for each detector, swept at different speeds, needs neither."
+            "confirm: with one of them locked, a separable state can pass for an entangled one. A "
+            "`fringe` for each detector would show their phases."
         )
     return tuple(warnings)

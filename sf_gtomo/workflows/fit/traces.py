@@ -1,0 +1,132 @@
+"""The part of a fit that belongs to traces: before the shots' own fit, and after it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from sf_gtomo.records.files import names_files
+from sf_gtomo.records.limits import chunk_rows
+from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.part import Chunk, Part
+from sf_gtomo.records.record import Record
+from sf_gtomo.records.traces.demodulation import Demodulation
+from sf_gtomo.records.traces.phases import Sweep
+from sf_gtomo.records.traces.shots import ModeFunction, Traces
+from sf_gtomo.results.reports import Reports
+from sf_gtomo.workflows.outcome import Remarks
+from sf_gtomo.workflows.traces.opening import is_trace, open_shots, open_traces
+from sf_gtomo.workflows.traces.saving import check_shots_path
+from sf_gtomo.workflows.traces.shots import TraceShots, phased_shots
+
+_LISTED_TRACES = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Traced:
+    """The `shots` that `traces` gave in a `measurement`."""
+
+    traces: Traces
+    shots: TraceShots
+    measurement: str
+
+    def record(self, role: str) -> Record | None:
+        """Return the shots of "signal", "vacuum" or "dark", if there are such traces."""
+        if not (traces := getattr(self.traces, role)):
+            return None
+        values, phases = self.shots.projection.shots[role].flat, None
+        if role == "signal":
+            values, phases = self.shots.arrays()
+
+        def chunks() -> Iterator[Chunk]:
+            for first in range(0, len(values), step := chunk_rows(values.shape[1])):
+                rows = slice(first, first + step)
+                yield Chunk(values[rows].astype(float), None if phases is None else phases[rows])
+
+        names = [trace.source for trace in traces]
+        if len(names) > _LISTED_TRACES:
+            names[_LISTED_TRACES:] = [f"and {len(names) - _LISTED_TRACES} more"]
+        part = Part(
+            name=", ".join(names) if all(names) else f"the {role} trace",
+            columns=values.shape[1],
+            chunks=chunks,
+            understood=traces[0].sampling + (", and others" if len(traces) > 1 else ""),
+            warnings=[warning for trace in traces for warning in trace.warnings],
+        )
+        return Record([part], measurement=self.measurement if role == "signal" else "calibration")
+
+    @property
+    def remarks(self) -> Remarks:
+        """What the mode function and the phases had to say."""
+        shots, projection = self.shots, self.shots.projection
+        return Remarks(
+            (*projection.findings, *shots.findings),
+            (*projection.warnings, *shots.warnings),
+            Reports(mode_function=projection.description, phases=shots.understood or None),
+            (projection.assumption, *shots.assumptions),
+            fitted_phases=bool(shots.curves and shots.curves.paths),
+        )
+
+
+def takes_traces(samples: Any, mode: object, phases: object, save_shots: Any) -> bool:
+    """Whether these arguments of `fit` speak of traces or of a sweep."""
+    taken = mode is not None or isinstance(phases, str | Sweep) or is_trace(samples)
+    if save_shots is not None:
+        if not taken:
+            raise ValueError("`save_shots` saves the shots of traces, and this record is none.")
+        check_shots_path(save_shots)
+    return taken
+
+
+def traced_shots(
+    samples: Any,
+    blanks: tuple[Any, Any],
+    phases: Any,
+    mode: ModeFunction | None,
+    measurement: str | None,
+    delta: float,
+    options: ReadOptions,
+) -> Traced:
+    """Turn traces into shots. With no `mode`, `samples` must be swept shots already."""
+    if mode is None:
+        traces, phased, mode = open_shots(samples, *blanks, phases, options)
+    elif isinstance(mode, ModeFunction):
+        traces, phased = open_traces(samples, *blanks, phases, options)
+    else:
+        raise ValueError(f"`mode` must be a Band, Pulses or Demodulation, got {mode!r}.")
+    first = traces.signal[0]
+    paired = first.is_complex or isinstance(mode, Demodulation)
+    if measurement is None and (names_files(samples) or not (phased.stated or paired)):
+        raise ValueError('Say which `measurement` this is: "homodyne" or "heterodyne".')
+    measurement = measurement or ("homodyne" if phased.stated else "heterodyne")
+    if measurement == "homodyne":
+        if not phased.stated:
+            raise ValueError(
+                'A homodyne trace needs its phases: `phases="sweep"` to recover them, `phases` for '
+                "each trace or sample, or a channel as `phase_columns`. For the noise at one "
+                "phase, take the spectrum."
+            )
+        if first.is_complex and not isinstance(mode, Demodulation):
+            raise ValueError("A homodyne trace must be real; a complex one is heterodyne.")
+    elif phases is not None or options.phases:
+        raise ValueError("`phases` belong to homodyne traces, but the measurement is heterodyne.")
+    else:
+        phased = replace(phased, beside=(), fixed=(), understood="")
+        traces = traces if paired else _in_pairs(traces, options)
+    shots = phased_shots(mode.project(traces, measurement), phased, delta)
+    return Traced(traces, shots, measurement)
+
+
+def _in_pairs(traces: Traces, options: ReadOptions) -> Traces:
+    """Return real heterodyne channels in xxpp order."""
+    count = traces.signal[0].channels
+    if count % 2 or (count > 2 and options.ordering is None):
+        raise ValueError(
+            f"Heterodyne needs a channel each for I and Q, got {count}. For several modes state "
+            "their `ordering`; for one beat note, demodulate at its `carrier`."
+        )
+    if options.ordering != "xpxp":
+        return traces
+    order = [*range(0, count, 2), *range(1, count, 2)]
+    return Traces(**{role: [x.at(order) for x in each] for role, each in traces.items()})
