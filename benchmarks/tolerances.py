@@ -119,8 +119,8 @@ def share_and_distance(kind, name, size, state):
         truths = itertools.product(kinds, corners(kind, name, size, n))
         found = [noiseless.joint(each, state, exact, truth) for each, truth in truths]
     farthest = sorted((each.state for each in found), key=lambda x: gt.fidelity(x, state))[:2]
-    distances = (gt.trace_distance(x, state, tolerance=2e-4).lower for x in farthest)
-    return certificate.budget[name], max(distances)
+    share = certificate.budget[name]
+    return share, max(gt.trace_distance(x, state, tolerance=share / 100).lower for x in farthest)
 
 
 def shares():

@@ -145,17 +145,14 @@ def _phases(
     if not sizes.any():
         return
     variances, ancillas = setting.partner_variances(lab), np.flatnonzero(setting.squeezing > 0)
+    sizes, leeway = np.append(sizes, np.full(len(ancillas), sizes.max())), None
     if calibration.mixer:
-        # The noise that x and p share is kappa sin(a - b), with kappa from -1 to all of it.
-        # A partner of variance -kappa has the same effect, and stands for the middle of that range.
+        # The noise that x and p share is kappa sin(a - a'), with kappa from -1 to all of it.
+        # A partner of variance -kappa has the same effect.
         most = (1 + 2 * calibration.largest_noise(level)).reshape(2, modes).max(axis=0)
-        variances = np.tile((1 - most) / 2, 2)
-        reach = (1 + most) / 2 * np.sin(sizes[:modes] + sizes[modes:])
-        x, p = np.split(np.eye(2 * modes)[:, :, None], 2)
-        terms = Slopes(np.zeros((modes, 2 * modes)), x, reach[:, None, None] * p)
-        yield Shift(PHASES, _whole_box(modes), terms)
-    sizes = np.append(sizes, np.full(len(ancillas), sizes.max()))
-    yield Turn(PHASES, _whole_box(len(sizes)), sizes, basis, variances, ancillas)
+        variances, leeway = np.tile((1 - most) / 2, 2), (1 + most) / 2
+    box = _whole_box(len(sizes) + modes * calibration.mixer)
+    yield Turn(PHASES, box, sizes, basis, variances, ancillas, leeway=leeway)
 
 
 def _transposed_phases(size: float, modes: int) -> Iterator[Step]:

@@ -84,16 +84,17 @@ class Effect:
 
         None means that the step has too many unknowns for a grid, or none.
         """
-        unknowns, whiten = self.step.box.shape[1], self.at.whiten
+        box, whiten = self.step.box, self.at.whiten
+        unknowns, points = box.shape[1] - self.step.straight, _GRID_VALUES / whiten.size
         if not unknowns:
             return None
-        most = min(int((_GRID_VALUES / whiten.size) ** (1 / unknowns)) - 1, _MOST_INTERVALS)
+        most = min(int((points * 0.5**self.step.straight) ** (1 / unknowns)) - 1, _MOST_INTERVALS)
         if most < 1:
             return None
         first, second = (np.trace(x.envelope) for x in (self.linear, self.curvature))
         wanted = math.sqrt(second / (_INTERPOLATION_SHARE * first + 1e-300))
         intervals = max(math.ceil(min(wanted, most)), 1)
-        axes = np.linspace(self.step.box[0], self.step.box[1], intervals + 1).T
+        axes = *np.linspace(box[0], box[1], intervals + 1).T[:unknowns], *box.T[unknowns:]
         shifts, changes = self.step.changes(self.at, np.array(list(itertools.product(*axes))))
         between = Bounds(
             self.curvature.mean_factor / intervals**2, self.curvature.envelope / intervals**2

@@ -66,6 +66,8 @@ class Turn(Step):
         basis, variances: A = `basis` diag(`variances`) `basis`^T, with the ancillas along the axes.
         tied: Whether x and p of each mode turn together, and so share one entry of `sizes`.
         undone: If False, N = I. The result is then M V M^T, the state as the detectors see it.
+        leeway: How far each mode's two `variances` may be off together, shape (n,). Then theta ends
+            with one entry for each mode. This is for vacuum partners, with `basis` = I.
     """
 
     sizes: Array
@@ -74,6 +76,11 @@ class Turn(Step):
     ancillas: Array
     tied: bool = False
     undone: bool = True
+    leeway: Array | None = None
+
+    @property
+    def straight(self) -> int:
+        return 0 if self.leeway is None else len(self.leeway)
 
     def slopes(self, at: Point) -> Slopes:
         width, form = len(at.cov), omega(len(at.cov) // 2)
@@ -90,7 +97,14 @@ class Turn(Step):
                 for x, side in zip((left, right), sides, strict=True)
             )
             means = np.vstack([means, np.zeros((len(self.ancillas), width))])
-        return Slopes(self.sizes[:, None] * means, left, self.sizes[:, None, None] * right)
+        means, right = self.sizes[:, None] * means, self.sizes[:, None, None] * right
+        if self.leeway is None:
+            return Slopes(means, left, right)
+        # The leeway times the skew a - a' is of first order too, and is taken as one more unknown.
+        x, p = np.split(left, 2)
+        reach = self.leeway * self.sizes.reshape(2, -1).sum(axis=0)
+        terms = (means, 0 * x[..., 0]), (left, x), (right, reach[:, None, None] * p)
+        return Slopes(*map(np.concatenate, terms))
 
     def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
         # Every factor is held as its difference from I, which rounding would otherwise swamp.
@@ -100,14 +114,18 @@ class Turn(Step):
         signal = _mixed(2 * np.sin(a / 2) * np.sin(a / 2 - b) * secant, -np.sin(a) * secant)
         turned = self.basis @ _rotation(c) @ self.basis.T
         partner = _composed(signal, _composed(_rotation(-a), turned))
-        change = _congruence(signal, at.cov + self._partner) - _congruence(partner, self._partner)
-        return signal @ at.means, change
+        added = self._partner
+        if self.leeway is not None:
+            off = np.tile(thetas[:, len(self.sizes) :] * self.leeway, 2)
+            added = added + off[:, :, None] * np.eye(len(added))
+        return signal @ at.means, _congruence(signal, at.cov + added) - _congruence(partner, added)
 
     def curvature(self, at: Point) -> tuple[Array, Array]:
         signal, partner = self._jets
         moved = signal.second @ np.abs(at.means) / 2
-        entries = signal.around(at.cov + self._partner).second
-        entries += partner.around(np.diag(self.variances)).second
+        off = 0 if self.leeway is None else np.diag(np.tile(self.leeway, 2))
+        entries = signal.around(np.abs(at.cov + self._partner) + off).second
+        entries += partner.around(np.diag(np.abs(self.variances)) + off).second
         return _dominant(at, np.outer(moved, moved)), _dominant(at, entries / 2)
 
     def departure(self, at: Point, factor: Array) -> Array:
@@ -134,7 +152,7 @@ class Turn(Step):
 
     def _angles(self, thetas: Array) -> tuple[Array, Array]:
         """Return the detectors' and the ancillas' errors on each quadrature, (P, d) each."""
-        modes, angles = len(self.basis) // 2, self.sizes * thetas
+        modes, angles = len(self.basis) // 2, self.sizes * thetas[:, : len(self.sizes)]
         own = len(self.sizes) - len(self.ancillas)
         c = np.zeros((len(angles), modes))
         c[:, self.ancillas] = angles[:, own:]

@@ -39,6 +39,11 @@ class Step(ABC):
     source: str
     box: Array
 
+    @property
+    def straight(self) -> int:
+        """How many of the last unknowns enter linearly, so that a grid needs only their ends."""
+        return 0
+
     @abstractmethod
     def slopes(self, at: Point) -> Slopes:
         """Return the derivatives at theta = 0."""
