@@ -16,6 +16,10 @@ class NoGuaranteeError(ValueError):
     """A rule's theorems do not cover this lab or this state."""
 
 
+class DetectorCountError(ValueError):
+    """Numbers were given for another count of detectors than the measurement has."""
+
+
 class RepeatedShotsError(ValueError):
     """Some shots occur twice, so they cannot be independent."""
 

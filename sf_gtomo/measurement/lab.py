@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
+from sf_gtomo.errors import DetectorCountError
 from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.measurement.phase_noise import check_phase_noise, per_mode
@@ -177,7 +178,7 @@ class Lab(Stored):
 def check_per_detector(name: str, value: Any, count: int) -> None:
     """Refuse a `value` that is neither one number nor one for each of `count` detectors."""
     if np.shape(value) not in ((), (1,), (count,)):
-        raise ValueError(
+        raise DetectorCountError(
             f"{name} must be one number, or one for each of the {count} real columns, that is, "
             f"detectors; got shape {np.shape(value)}. (A comma separates the columns' values; the "
             "decimal mark is a point.)"

@@ -76,3 +76,12 @@ class Goal:
     def ceiling_advice(self) -> str:
         """A sentence on raising the ceiling, if that is possible."""
         return " `max_copies` raises the ceiling." if self.max_copies < MOST_COPIES else ""
+
+    @property
+    def ceiling_warning(self) -> str:
+        """What a result says if the ceiling ended its run."""
+        return (
+            f"The ceiling of {self.max_copies:,} copies ended the run before it reached epsilon = "
+            f"{self.epsilon:g}. The larger epsilon reported is valid. `plan` shows what the target "
+            f"costs with each protocol.{self.ceiling_advice}"
+        )

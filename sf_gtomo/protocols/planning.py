@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from sf_gtomo.distance.printing import outward
-from sf_gtomo.errors import BelowFloorError, NoGuaranteeError, OutOfReachError
+from sf_gtomo.errors import BelowFloorError, DetectorCountError, NoGuaranteeError, OutOfReachError
 from sf_gtomo.gaussian.checks import check_mode_count
 from sf_gtomo.gaussian.conversion import StateLike, as_state
 from sf_gtomo.gaussian.state import MAX_SQUEEZING_DB, GaussianState
@@ -21,10 +21,21 @@ from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.measurement.calibration import Calibration, vacuum_levels
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.moments import Moments
-from sf_gtomo.measurement.observation import Observation
+from sf_gtomo.measurement.observation import Observation, Request, by_sitting
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.measurement.within import Stated
 from sf_gtomo.progress import progress_bar
+from sf_gtomo.protocols.comparisons import (
+    FEW_MODES,
+    RECORD_SHARE,
+    SCAN_PHASES,
+    few_modes,
+    record_shots,
+    scaled_sittings,
+    scan_copies,
+    stand_in,
+    typical_basis,
+)
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.names import PROTOCOLS, RULES
 from sf_gtomo.protocols.needs import needed_tolerances
@@ -32,7 +43,7 @@ from sf_gtomo.protocols.protocol import Protocol, protocol_for
 
 _NO_CEILING = 10**300
 # Beyond this many equal modes, a plan follows one of them.
-_FEW_MODES = 16
+_MOST_MODES_FOLLOWED = 16
 
 
 @dataclass(frozen=True, repr=False)
@@ -41,12 +52,16 @@ class Plan:
 
     Attributes:
         copies: None if the floor puts the target out of reach.
-        rounds: The shots of each round. For rule="certified" the last entry covers every look.
+        rounds: The shots of each round, or of each sitting of homodyne settings.
+            For rule="certified" the last entry covers every look.
         costs: The copies under each (protocol, rule); None where the paper gives no guarantee.
         assumption: The state that the plan is for.
         budget: What each tolerance adds to epsilon, however many shots are taken.
         needed: For each number with a tolerance, one that is small enough. Together these take
             half of the target.
+        scan_copies: The shots that `fit` needs from a plain homodyne scan of 25 fixed phases.
+        record_shots: How long the "vacuum" and "dark" records should be, for each to add a
+            twentieth of the target.
     """
 
     copies: int | None
@@ -61,6 +76,8 @@ class Plan:
     costs: Mapping[tuple[str, str], int | None]
     budget: Mapping[str, float] = field(default_factory=dict)
     needed: Mapping[str, float] = field(default_factory=dict)
+    scan_copies: int | None = None
+    record_shots: Mapping[str, int] = field(default_factory=dict)
 
     @property
     def floor(self) -> float:
@@ -87,15 +104,20 @@ class Plan:
             f"for {self.assumption}",
             f"shots by round: {' + '.join(map(_count, self.rounds)) or '-'}",
             "",
-            f"  {'copies':<12}" + "".join(f"{rule:>16}" for rule in RULES),
+            f"  {'copies':<18}" + "".join(f"{rule:>16}" for rule in RULES),
         ]
         for name in PROTOCOLS:
             cells = "".join(f"{_count(self.costs[name, rule]):>16}" for rule in RULES)
             mark = "   cheapest" if name == self.cheapest and self.costs[name, self.rule] else ""
-            lines.append(f"  {name:<12}{cells}{mark}")
+            lines.append(f"  {name:<18}{cells}{mark}")
+        scan = f"a plain scan of {SCAN_PHASES} fixed phases"
+        lines.append(f"  {'homodyne scan':<18}{_count(self.scan_copies):>16}{'':>19}{scan}")
         if None in self.costs.values():
             reason = "that rule gives no guarantee for this lab or this squeezing"
             lines.append(f"  -: {reason}{', or its floor is too high' if self.budget else ''}")
+        if self.record_shots:
+            lengths = ", ".join(f"{name} {_count(x)}" for name, x in self.record_shots.items())
+            lines += ["", f"shots for a record to add {RECORD_SHARE:.0%} of epsilon: {lengths}"]
         return "\n".join([*lines, *self._floor_lines()])
 
     def _floor_lines(self) -> list[str]:
@@ -170,11 +192,12 @@ def plan(
                 )
                 copies = sum(shots) * other.first_setting.copies_per_shot
                 costs[each.protocol, each.rule] = copies or None
-            except (NoGuaranteeError, OutOfReachError):
+            except (DetectorCountError, NoGuaranteeError, OutOfReachError):
                 costs[each.protocol, each.rule] = None
     asked = protocol, rule, goal.modes, epsilon, delta, goal.lab
     floor = _floor(chosen, state, vacuum_variance)
-    return Plan(costs[protocol, rule], rounds, *asked, assumption, costs, *floor)
+    others = _scan_and_records(goal, state)
+    return Plan(costs[protocol, rule], rounds, *asked, assumption, costs, *floor, *others)
 
 
 def _rounds(
@@ -191,11 +214,16 @@ def _rounds(
     protocol.check_calibration(whole)
     if known := protocol.known_rounds():
         return known
-    state, lab = state or _squeezed_vacuum(protocol, whole), protocol.goal.lab
+    goal = protocol.goal
+    if protocol.first_setting.homodyne and goal.modes > FEW_MODES and whole.settled:
+        small = protocol_for(few_modes(goal))
+        state = stand_in(state) if state else _squeezed_vacuum(small, whole)
+        return scaled_sittings(goal, state, _rounds(small, state, 1.0, tick))
+    state, lab = state or _squeezed_vacuum(protocol, whole), goal.lab
     history: list[Observation] = []
     while not isinstance(step := protocol.next_step(history), Conclusion):
         if step[0].stage == "certify":
-            return tuple(each.shots for each in (*history, *step))
+            return _sizes([*history, *step])
         for request in step:
             setting = request.setting
             if setting.modes != state.num_modes:
@@ -207,7 +235,20 @@ def _rounds(
             calibration = _calibration(lab, setting, vacuum_variance)
             history.append(replace(request, setting=setting).observed(moments, calibration))
         tick()
-    return tuple(each.shots for each in history)
+    return _sizes(history)
+
+
+def _sizes(requests: Sequence[Request]) -> tuple[int, ...]:
+    return tuple(sum(each.shots for each in sitting) for sitting in by_sitting(requests))
+
+
+def _scan_and_records(goal: Goal, state: GaussianState | None) -> tuple[int | None, dict[str, int]]:
+    """Return the cost of a plain scan, and the lengths of the vacuum and dark records."""
+    if state is None and (goal.squeezing_db or 0) > MAX_SQUEEZING_DB:
+        return None, {}
+    few = stand_in(state) if state else _equal_modes(few_modes(goal).modes, goal.squeezing_db or 0)
+    lengths = record_shots(goal, few) if goal.rule == "certified" else {}
+    return scan_copies(goal, few if few is state else typical_basis(few)), lengths
 
 
 def _floor(
@@ -243,7 +284,11 @@ def _squeezed_vacuum(protocol: Protocol, calibration: Calibration) -> GaussianSt
     # decompositions happen to mix the equal modes.
     mixes_modes = protocol.adapts and squeezing_db > 0 and goal.lab != Lab()
     alike = goal.lab.uniform and calibration.settled and not np.ptp(calibration.vacuum_variance)
-    modes = 1 if alike and not mixes_modes and goal.modes > _FEW_MODES else goal.modes
+    modes = 1 if alike and not mixes_modes and goal.modes > _MOST_MODES_FOLLOWED else goal.modes
+    return _equal_modes(goal.modes if protocol.first_setting.homodyne else modes, squeezing_db)
+
+
+def _equal_modes(modes: int, squeezing_db: float) -> GaussianState:
     return GaussianState.vacuum(modes).transformed(squeezer(np.full(modes, db_to_r(squeezing_db))))
 
 

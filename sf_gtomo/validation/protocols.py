@@ -15,6 +15,7 @@ import numpy as np
 from scipy.special import bdtrc, betaincinv
 
 from sf_gtomo.distance.trace import trace_distance
+from sf_gtomo.errors import DetectorCountError, NoGuaranteeError
 from sf_gtomo.gaussian.checks import (
     check_choice,
     check_count,
@@ -86,6 +87,11 @@ def validate_protocols(
     if not isinstance(lab, Lab):
         raise ValueError(f"lab must be a gt.Lab, got {lab!r}")
     built_in = {name: functools.partial(_tomography, name, rule, lab) for name in PROTOCOLS}
+    if protocols is PROTOCOLS:
+        # Not every protocol suits every rule, or a lab with numbers for each detector.
+        modes = [check_mode_count("modes", each) for each in as_tuple("modes", modes)]
+        suited = [name for name in PROTOCOLS if all(_suits(name, rule, lab, n) for n in modes)]
+        protocols = suited or PROTOCOLS
     functions = named_functions("protocols", protocols, built_in)
     cells = _grid(functions, modes, squeezing_db, purity, shots, epsilon)
     for cell in cells:
@@ -154,6 +160,14 @@ def _grid(
         raise ValueError(f"a grid may have at most {MOST_POINTS:,} points, got {size:,}")
     points = itertools.product(protocols, itertools.product(*states), targets)
     return tuple(_Cell(protocol, *state, *target) for protocol, state, target in points)
+
+
+def _suits(protocol: str, rule: str, lab: Lab, modes: int) -> bool:
+    try:
+        protocol_for(Goal(modes=modes, protocol=protocol, rule=rule, lab=lab))
+    except (DetectorCountError, NoGuaranteeError):
+        return False
+    return True
 
 
 def _tomography(protocol: str, rule: str, lab: Lab, state: GaussianState, **options: Any) -> Any:

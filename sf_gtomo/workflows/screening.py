@@ -17,10 +17,17 @@ from sf_gtomo.inference.diagnostics.jitter import MOST_KURTOSIS, with_phase_nois
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.probes import Probes, joint_probes
 from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
+from sf_gtomo.inference.diagnostics.settings_fit import settings_findings
 from sf_gtomo.inference.diagnostics.slips import possible_slips
 from sf_gtomo.inference.diagnostics.uncertainty import uncertainty_findings
 from sf_gtomo.inference.finding import Finding, one_of_each
-from sf_gtomo.inference.risk import ROUND_ALARMS, ROUND_TESTS, RUN_ALARMS
+from sf_gtomo.inference.risk import (
+    HOMODYNE_ROUNDS,
+    ROUND_ALARMS,
+    ROUND_TESTS,
+    RUN_ALARMS,
+    SITTING_ALARMS,
+)
 from sf_gtomo.inference.systematics.allowances import shot_slack
 from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
@@ -132,6 +139,8 @@ def round_findings(
 ) -> list[Finding]:
     """Test the last of `history`, after `tested` earlier tests of this kind in the run."""
     level = RUN_ALARMS["rounds"] * ROUND_ALARMS.share(tested)
+    if history[-1].setting.homodyne:
+        level = HOMODYNE_ROUNDS.of(level)["settings"]
     found = impossible_variances(history[-1], level)
     if found and len(history) > 1 and (cause := _likely_slip(protocol, history, level)):
         return [replace(found[0], message=f"{found[0].message} Or else: {cause}")]
@@ -142,6 +151,9 @@ def agreement_findings(
     protocol: Protocol, history: Sequence[Observation], *, final: bool
 ) -> list[Finding]:
     """Test the earlier rounds against the last steering sitting, or the `final` estimate."""
+    if found := _design_findings(history, final=final):
+        cause = _likely_slip(protocol, history, RUN_ALARMS["agreement"])
+        return [replace(found[0], message=f"{found[0].message} {cause}".strip())]
     level = RUN_ALARMS["agreement"]
     if not final:
         if history[-1].stage == "certify":
@@ -161,6 +173,17 @@ def agreement_findings(
         f"chance allows). {cause}"
     )
     return [Finding("disagreement", message)]
+
+
+def _design_findings(history: Sequence[Observation], *, final: bool) -> list[Finding]:
+    """Test the homodyne settings of the last steering sitting, or of the `final` look."""
+    last, levels = history[-1], HOMODYNE_ROUNDS.of(RUN_ALARMS["rounds"])
+    if not last.setting.homodyne or (last.stage == "certify" and not final):
+        return []
+    if last.stage == "certify":
+        return settings_findings([x for x in history if x.stage == "certify"], levels["final"])
+    level = levels["sittings"] * SITTING_ALARMS.share(last.sitting - 1)
+    return settings_findings([x for x in history if x.sitting == last.sitting], level)
 
 
 def _misfits(protocol: Protocol, history: Sequence[Observation], level: float) -> list[float]:
@@ -184,7 +207,7 @@ def _likely_slip(protocol: Protocol, history: Sequence[Observation], level: floa
     for kind, text, mended in possible_slips(history):
         if not any(impossible_variances(each, level) for each in mended):
             misfit = max(_misfits(protocol, mended, level), default=math.inf)
-            if misfit <= 1:
+            if misfit <= 1 and not _design_findings(mended, final=True):
                 fitting.append((misfit, kind, text))
     best: dict[str, str] = {}
     for _, kind, text in sorted(fitting, key=operator.itemgetter(0)):

@@ -60,7 +60,7 @@ def tomography(
 
     Args:
         source: A Strawberry Fields program, which is neither changed nor locked, or a state.
-        protocol: "adaptive", "heterodyne" or "transpose".
+        protocol: "adaptive", "heterodyne", "transpose" or "adaptive-homodyne".
         epsilon: The trace distance to reach; 0.1 unless `shots` is given.
         delta: The allowed probability that the true distance exceeds the epsilon reported.
         shots: Spend exactly this many shots, all rounds counted, and report the epsilon reached.

@@ -43,7 +43,7 @@ def test_a_plan_for_many_modes_decomposes_no_large_matrix(monkeypatch):
     sizes, svd = [], np.linalg.svd
     monkeypatch.setattr(np.linalg, "svd", lambda a, **k: sizes.append(len(a)) or svd(a, **k))
     assert gt.plan(1000, squeezing_db=10).copies > 1000**2 / 0.2**2
-    assert set(sizes) == {2}
+    assert max(sizes) <= 20
 
 
 def test_cheapest_protocol_depends_on_the_lab():

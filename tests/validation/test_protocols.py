@@ -27,7 +27,8 @@ def displacing(failure_rate, claim=0.1):
 def test_our_protocols_cover_over_a_grid():
     report = validate(purity=(1, 0.6), shots=50_000, trials=4)
     assert not report.violated
-    assert [row["median_copies"] for row in report.rows] == [50_000] * 4 + [100_000] * 2
+    copies = [row["median_copies"] for row in report.rows]
+    assert copies == [50_000] * 4 + [100_000] * 2 + [50_000] * 2
     assert all(row["coverage"] == 1 and 1 < row["tightness"] < 15 for row in report.rows)
 
 

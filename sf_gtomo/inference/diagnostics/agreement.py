@@ -38,7 +38,7 @@ def disagreement(observation: Observation, region: Region, level: float) -> floa
     shares = ROUND_TESTS.of(level)
     levels = AGREEMENT.of(shares["test"])
     whiten = np.linalg.inv(moments.factor)
-    slack, shift = shot_slack(observation, shares["calibration"], whiten)
+    slack, shift = shot_slack(observation, shares["calibration"], whiten, state)
     frame, noise = whiten @ model.project(state.symplectic), whiten @ model.noise_factor
     thermal = np.diag(np.tile(state.symplectic_eigenvalues, 2))
 

@@ -16,9 +16,7 @@ from scipy import linalg, special
 
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.symplectic import Array
-
-SIMULATION_RISK = 1e-9
-"""The chance, over the internal random numbers, that one simulated threshold is too small."""
+from sf_gtomo.inference.tails import stein_log_moment, tolerance_bound
 
 _SEED = 250814979
 _LARGEST_BATCHED_DIMENSION = 24
@@ -68,13 +66,9 @@ def simulated_thresholds(
             statistics[:pilot], [0.5, 1 - min(max(delta / 2, 20 / pilot), 0.2)], axis=0
         )
         steps = (upper - origin) * _LENIENCE
-    joint = np.sort(((statistics[pilot:] - origin) / steps).max(axis=1))
-    # With k draws above it, a bound is too small only if Binomial(draws, delta) <= k.
-    tolerated = int(np.sum(special.bdtr(np.arange(draws), draws, delta) <= SIMULATION_RISK)) - 1
-    if tolerated < 0:
-        raise ValueError(f"{draws} draws are too few to calibrate delta = {delta:g}")
+    joint = ((statistics[pilot:] - origin) / steps).max(axis=1)
     # Raising a threshold is always safe, and none may be negative.
-    position = max(joint[draws - 1 - tolerated], 0)
+    position = max(tolerance_bound(joint, delta), 0)
     return Thresholds(*np.maximum(origin + position * steps, 0).tolist())
 
 
@@ -136,20 +130,8 @@ def analytic_thresholds(dimension: int, shots: int, delta: float) -> Thresholds:
 
 def _stein_quantile(d: int, m: int, risk: float) -> float:
     """Return a Chernoff bound on (m / 2)(Tr W - log det W - d) that fails with chance `risk`."""
-    import mpmath
-
-    # The log-gammas are of size m log m and cancel to order one, hence the extra digits.
-    context = mpmath.MPContext()
-    context.dps = 40
-    half = context.mpf(m) / 2
-
-    def log_normaliser(a: float) -> float:
-        gammas = context.fsum(context.loggamma(a - context.mpf(j) / 2) for j in range(d))
-        return gammas - d * a * (context.log(a) - 1)
-
     level, freedom = -math.log(risk), d * (d + 1) / 2
     # Any rate in (0, 1 - (d - 1) / m) is valid; this one is near the best for large m.
     quantile = freedom + 2 * math.sqrt(freedom * level) + 2 * level
     rate = (1 - freedom / quantile) * (1 - (d - 1) / m)
-    log_moment = log_normaliser(half * (1 - context.mpf(rate))) - log_normaliser(half)
-    return (float(log_moment) + level) / rate
+    return (stein_log_moment(d, m, rate) + level) / rate

@@ -19,12 +19,19 @@ _SEED = 250814981
 # With these degrees, times the root of H's condition number, the floor is within about 2%.
 _GUESS_DEGREE, _PROOF_DEGREE = 12, 110
 _MOST_CONDITION = 400.0
+_HEADROOM = 1.001
 _ROUNDING = 1e-13
 
 
-def least_curvature(misfit: Misfit) -> float:
-    """Return a lower bound on the eigenvalues of H, or 0 if none above it is found."""
-    floor = _exact(misfit) if misfit.modes <= _MOST_DENSE_MODES else filtered_floor(misfit)
+def least_curvature(misfit: Misfit, *, rough: bool = False) -> float:
+    """Return a lower bound on the eigenvalues of H, or 0 if none above it is found.
+
+    A `rough` value is only near the least eigenvalue, which serves for steering.
+    """
+    if misfit.modes <= _MOST_DENSE_MODES:
+        floor = _exact(misfit)
+    else:
+        floor = _guess(misfit) if rough else filtered_floor(misfit)
     return max(floor - _ROUNDING * misfit.largest_curvature, 0.0)
 
 
@@ -44,22 +51,33 @@ def filtered_floor(misfit: Misfit) -> float:
     The lowest eigenvalue h has |p(h)| |z| <= |p(H) Z|_F, where z is Z's standard normal component
     along its eigenvector, and |z| is rarely small. A poor guess only lowers the floor.
     """
-    rng, top = np.random.RandomState(_SEED), 1.001 * misfit.largest_curvature
-    probe, trial = (x + x.T for x in rng.standard_normal((2, *misfit.frame.shape)) / 2)
-
-    def degree(base: int, guess: float) -> int:
-        return math.ceil(base * math.sqrt(min(max(top / guess - 1, 1), _MOST_CONDITION)))
-
-    guess = top / 2
-    for _ in range(4):
-        trial, _ = _chebyshev(misfit, trial, guess, top, degree(_GUESS_DEGREE, guess))
-        guess = max(float(np.sum(trial * misfit.curvature(trial))), _ROUNDING * top)
-    order = degree(_PROOF_DEGREE, guess)
-    _, log_size = _chebyshev(misfit, probe, guess, top, order)
+    guess, top = _guess(misfit), _HEADROOM * misfit.largest_curvature
+    order = _degree(_PROOF_DEGREE, guess, top)
+    _, log_size = _chebyshev(misfit, _standard_normal(misfit, _SEED), guess, top, order)
     log_growth = log_size - math.log(SIMULATION_RISK * math.sqrt(math.pi / 2))
     # T_k(cosh x) >= exp(k x) / 2.
     reach = math.cosh(max(log_growth + math.log(2), 0.0) / order)
     return (top + guess) / 2 - reach * (top - guess) / 2
+
+
+def _guess(misfit: Misfit) -> float:
+    """Return the curvature along a random matrix from which the stiff directions are filtered."""
+    top, trial = _HEADROOM * misfit.largest_curvature, _standard_normal(misfit, _SEED + 1)
+    guess = top / 2
+    for _ in range(4):
+        trial, _ = _chebyshev(misfit, trial, guess, top, _degree(_GUESS_DEGREE, guess, top))
+        guess = max(float(np.sum(trial * misfit.curvature(trial))), _ROUNDING * top)
+    return guess
+
+
+def _degree(base: int, low: float, high: float) -> int:
+    return math.ceil(base * math.sqrt(min(max(high / low - 1, 1), _MOST_CONDITION)))
+
+
+def _standard_normal(misfit: Misfit, seed: int) -> Array:
+    """Return a symmetric matrix whose component along any unit one is standard normal."""
+    square = np.random.RandomState(seed).standard_normal(misfit.frame.shape)
+    return (square + square.T) / 2
 
 
 def _chebyshev(

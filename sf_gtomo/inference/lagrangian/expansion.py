@@ -10,7 +10,7 @@ so a limit on Q is a limit on x (docs/adaptive-homodyne.md, Lemma H2 and Theorem
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
@@ -21,6 +21,7 @@ from sf_gtomo.inference.lagrangian.ball import Ball
 from sf_gtomo.inference.lagrangian.curvature import least_curvature
 from sf_gtomo.inference.lagrangian.estimate import PhysicalFit
 from sf_gtomo.inference.lagrangian.faults import Faults
+from sf_gtomo.inference.lagrangian.misfit import Misfit
 from sf_gtomo.inference.lagrangian.pivots import Limits
 
 # Stands in for an infinite radius, so that a region that says nothing can still be stored.
@@ -34,57 +35,61 @@ class Expansion:
     """The misfit to second order around `state`, which is exact, in the frame S `shape`.
 
     Attributes:
+        misfit: The data, in this frame.
         shape: From this frame to the estimate's Williamson frame, shape (d, d).
-        information: J, shape (d, d).
         curvature: A floor under the eigenvalues of H.
         least: Q - Tr Z (V + i Omega) at the estimate.
         pull: A bound on that function's slope, for a unit step in x.
         trace: S at the estimate.
-        shots: The shots of all settings.
         disturbance: The table's faults move the pivots by at most this plus `drag` x.
     """
 
     state: GaussianState
+    misfit: Misfit
     shape: Array
-    information: Array
     curvature: float
     least: float
     pull: float
     trace: float
-    shots: float
-    disturbance: float
-    drag: float
+    disturbance: float = 0.0
+    drag: float = 0.0
 
     @classmethod
-    def of(cls, fit: PhysicalFit, shape: Array, faults: Faults | None) -> Expansion:
-        """Return the expansion of `fit`, for a table with these `faults`."""
+    def of(cls, fit: PhysicalFit, shape: Array, *, rough: bool = False) -> Expansion:
+        """Return the expansion of `fit` for an exact table. A `rough` one proves nothing."""
         state, to_frame = fit.state, np.linalg.inv(shape)
-        misfit = fit.misfit.in_frame(state.symplectic @ shape)
-        cov = to_frame * np.tile(state.symplectic_eigenvalues, 2) @ to_frame.T
+        misfit, cov = fit.misfit.in_frame(state.symplectic @ shape), _covariance(state, shape)
         root = np.linalg.solve(fit.misfit.frame, misfit.frame).T @ fit.multiplier_root
         multiplier = root @ root.conj().T
         margin = cov + 1j * to_frame @ omega(misfit.modes) @ to_frame.T
-        mean = to_frame @ inverse(state.symplectic) @ state.means
         mean_errors, errors = misfit.mean_errors(state.means), misfit.errors(cov)
         squares = (mean_errors**2).sum(axis=1) + (errors**2).sum(axis=(1, 2)) / 2
 
-        curvature = max(least_curvature(misfit), _UNBOUNDED**-2)
-        precision = max(float(np.linalg.eigvalsh(misfit.information)[0]), _UNBOUNDED**-2)
+        curvature = max(least_curvature(misfit, rough=rough), _UNBOUNDED**-2)
         by_mean = 2 * np.einsum("k,kid,ki->d", misfit.counts, misfit.rows, mean_errors)
         by_cov = 2 * misfit.pulled_back(errors) - multiplier.real
-        moved = (0, 0, 0) if faults is None else faults.disturbance(misfit, mean, cov)
         return cls(
             state=state,
+            misfit=misfit,
             shape=shape,
-            information=misfit.information,
             curvature=curvature,
             least=float(misfit.counts @ squares - np.trace(multiplier @ margin).real),
-            pull=math.sqrt(by_mean @ by_mean / precision + np.sum(by_cov**2) / curvature),
+            pull=math.sqrt(by_mean @ by_mean / _precision(misfit) + np.sum(by_cov**2) / curvature),
             trace=float(misfit.counts @ np.trace(errors, axis1=1, axis2=2)),
-            shots=misfit.shots,
-            disturbance=moved[0],
-            drag=max(moved[1] / math.sqrt(precision), moved[2] / math.sqrt(curvature)),
         )
+
+    def allowing(self, faults: Faults | None) -> Expansion:
+        """Return the expansion for a table with these `faults`."""
+        if faults is None:
+            return replace(self, disturbance=0.0, drag=0.0)
+        mean = np.linalg.solve(self.shape, inverse(self.state.symplectic) @ self.state.means)
+        moved = faults.disturbance(self.misfit, mean, _covariance(self.state, self.shape))
+        drags = moved.by_mean**2 / _precision(self.misfit), moved.by_cov**2 / self.curvature
+        return replace(self, disturbance=moved.fixed, drag=math.sqrt(max(drags)))
+
+    def weights(self, faults: Faults) -> dict[str, float]:
+        """Return the disturbance of each of the `faults`' sources alone."""
+        return {name: self.allowing(each).disturbance for name, each in faults.sources.items()}
 
     def reach(self, limit: float) -> float | None:
         """Return the largest x at which the pivots can have Q <= `limit`. None: no state has."""
@@ -101,18 +106,18 @@ class Expansion:
         A poor fit leaves few states, or none, within the limit. The ball is never smaller than a
         good fit would make it: the usual chi-square ellipsoid at `delta` is its floor.
         """
-        width = len(self.shape)
+        width, information = len(self.shape), self.misfit.information
         usual = math.sqrt(chdtri(width * (width + 3) / 2, delta)) + self.disturbance
         floor = usual / (1 - self.drag) if self.drag < 1 else math.inf
         radius = min(max(self.reach(limits.misfit) or 0.0, floor), _UNBOUNDED)
-        slack = math.sqrt(width * self.shots) * (self.disturbance + self.drag * radius)
-        values, axes = np.linalg.eigh(self.information)
+        slack = math.sqrt(width * self.misfit.shots) * (self.disturbance + self.drag * radius)
+        values, axes = np.linalg.eigh(information)
         to_frame = np.linalg.inv(self.shape)
         return Ball(
             centre=np.zeros((width, width)),
             factor=self.shape * math.sqrt(radius / math.sqrt(self.curvature)),
             mean_factor=self.shape @ axes * radius / np.sqrt(np.maximum(values, _UNBOUNDED**-2)),
-            normal=to_frame.T @ self.information @ to_frame,
+            normal=to_frame.T @ information @ to_frame,
             # The estimate itself stays inside, here too whatever the fit.
             ends=(
                 min(limits.least_trace - self.trace, 0.0) - slack,
@@ -121,7 +126,7 @@ class Expansion:
         )
 
 
-def expansions(fit: PhysicalFit, faults: Faults | None) -> list[Expansion]:
+def expansions(fit: PhysicalFit, *, rough: bool = False) -> list[Expansion]:
     """Return the expansion in the frame of the shots' noise, and in that of G if it differs.
 
     The first suits the intervals. The second suits epsilon where detector noise hides squeezing.
@@ -131,4 +136,13 @@ def expansions(fit: PhysicalFit, faults: Faults | None) -> list[Expansion]:
     shapes = [np.diag(root_g)]
     if np.linalg.cond(noise_shape / root_g[:, None]) ** 2 > _EVEN_NOISE:
         shapes.insert(0, noise_shape)
-    return [Expansion.of(fit, shape, faults) for shape in shapes]
+    return [Expansion.of(fit, shape, rough=rough) for shape in shapes]
+
+
+def _covariance(state: GaussianState, shape: Array) -> Array:
+    to_frame = np.linalg.inv(shape)
+    return to_frame * np.tile(state.symplectic_eigenvalues, 2) @ to_frame.T
+
+
+def _precision(misfit: Misfit) -> float:
+    return max(float(np.linalg.eigvalsh(misfit.information)[0]), _UNBOUNDED**-2)

@@ -8,7 +8,8 @@ rows, with alpha = D cos a - 1 and beta = D sin a. Each error may differ from se
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
@@ -37,12 +38,14 @@ class Faults:
         noise: On the error of the added variance.
         offset: On the constant that is left in the readings.
         phase: On |a|, in radians.
+        sources: The faults of each source alone, by its name in a budget.
     """
 
     gain: Array
     noise: Array
     offset: Array
     phase: Array
+    sources: Mapping[str, Faults] = field(default_factory=dict)
 
     def disturbance(self, misfit: Misfit, mean: Array, cov: Array) -> Disturbance:
         """Return the bounds around the estimate v = `mean`, Y = `cov` in `misfit`'s frame."""

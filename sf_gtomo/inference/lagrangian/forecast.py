@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import chdtri, ndtri
 
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse
+from sf_gtomo.inference.budget import STATISTICS, Budget
 from sf_gtomo.inference.lagrangian.design import Design
 from sf_gtomo.inference.lagrangian.estimate import PhysicalFit
 from sf_gtomo.inference.lagrangian.expansion import Expansion, expansions
@@ -19,33 +21,27 @@ from sf_gtomo.inference.lagrangian.pivots import Limits
 
 # The limit on Q lies above the chi-square quantile by about this factor.
 _LIMIT_MARGIN = 1.15
-_MOST_SHOTS = 1e20
+MOST_SHOTS = 1e40
 
 
 @dataclass(frozen=True, eq=False)
 class Forecast:
-    """The expansions of one noiseless shot, shared among the settings."""
+    """The expansions of one noiseless shot, shared among the settings, and the table's faults."""
 
     per_shot: list[Expansion]
+    faults: Faults | None = None
 
     @classmethod
-    def of(
-        cls,
-        state: GaussianState,
-        projections: Array,
-        shares: Array,
-        noise: Array,
-        faults: Faults | None = None,
-    ) -> Forecast:
+    def of(cls, state: GaussianState, projections: Array, shares: Array, noise: Array) -> Forecast:
         """Return the forecast for `state`, and settings with these `projections` and `shares`."""
         misfit = Misfit.expected(state.means, state.factor, shares, projections, noise)
-        return cls(expansions(PhysicalFit(misfit, state, np.zeros_like(state.factor)), faults))
+        return cls(expansions(PhysicalFit(misfit, state, 0 * state.factor), rough=True))
 
     @classmethod
     def of_matched(cls, state: GaussianState, noise: Array, faults: Faults | None) -> Forecast:
         """Return the forecast for the design that suits `state`."""
-        design = Design.suiting(state, noise.mean())
-        return cls.of(state, design.projections, design.shares(state, noise.mean()), noise, faults)
+        exact = _matched(state, tuple(noise.tolist()))
+        return cls([each.allowing(faults) for each in exact.per_shot], faults)
 
     def epsilon(self, shots: float, delta: float) -> float:
         """Return the typical epsilon of `shots` shots in all."""
@@ -55,12 +51,11 @@ class Forecast:
         scaled = (
             replace(
                 each,
-                information=shots * each.information,
+                misfit=each.misfit.repeated(shots),
                 curvature=shots * each.curvature,
                 least=0.0,
                 pull=0.0,
                 trace=0.0,
-                shots=shots,
                 disturbance=math.sqrt(shots) * each.disturbance,
             )
             for each in self.per_shot
@@ -68,18 +63,27 @@ class Forecast:
         return min(each.ball(limits, delta).certificate(each.state).epsilon for each in scaled)
 
     @property
-    def floor(self) -> float:
+    def floor(self) -> Budget:
         """The epsilon that no number of shots would lower."""
-        return self.epsilon(1e40, 0.5)
+        if self.faults is None:
+            return Budget({STATISTICS: 0.0})
+        weights = self.per_shot[-1].weights(self.faults)
+        return Budget.of(self.epsilon(MOST_SHOTS, 0.5), 0.0, weights)
 
     def shots_needed(self, epsilon: float, delta: float) -> float:
         """Return the shots at which `epsilon` is typically reached, to 1%."""
-        low, high = 0.0, math.log(_MOST_SHOTS)
+        low, high = 0.0, math.log(MOST_SHOTS)
         while high - low > 0.01:
             middle = (low + high) / 2
             reached = self.epsilon(math.exp(middle), delta) <= epsilon
             low, high = (low, middle) if reached else (middle, high)
         return math.exp(high)
+
+
+@lru_cache(maxsize=1)
+def _matched(state: GaussianState, noise: tuple[float, ...]) -> Forecast:
+    design, mean = Design.suiting(state, float(np.mean(noise))), float(np.mean(noise))
+    return Forecast.of(state, design.projections, design.shares(state, mean), np.array(noise))
 
 
 def cooled(state: GaussianState, misfit: Misfit) -> GaussianState:

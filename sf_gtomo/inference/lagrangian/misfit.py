@@ -76,6 +76,12 @@ class Misfit:
         """Return the same function of the state, in the coordinates of another `frame`."""
         return replace(self, frame=frame)
 
+    def repeated(self, times: float) -> Misfit:
+        """Return it for so many `times` the shots, with the same moments."""
+        other = replace(self, counts=times * self.counts)
+        vars(other).update(rows=self.rows, information=times * self.information)
+        return other
+
     def whitened(self) -> Misfit:
         """Return it in the frame where `information` is half the shots times the identity.
 

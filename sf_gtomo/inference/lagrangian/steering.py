@@ -64,4 +64,4 @@ class Bearing:
         if not self.variances[0] > min(0.9 - 1.3 * self.noise, 0.7):
             return False
         # Settings that are nearly alike in this frame leave its small variances to chance.
-        return 8 * least_curvature(self.even) > _BALANCED * self.even.shots
+        return 8 * least_curvature(self.even, rough=True) > _BALANCED * self.even.shots

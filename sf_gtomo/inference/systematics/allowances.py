@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.ellipsoids import largest
+from sf_gtomo.inference.lagrangian.calibrated import setting_slack
 from sf_gtomo.inference.systematics.chain import Chain
 from sf_gtomo.measurement.observation import Observation
 
@@ -23,8 +25,12 @@ def slack(chain: Chain, means: Array, cov: Array, whiten: Array) -> tuple[Array,
     return envelope, sum(largest(whole.mean_factor) for whole in wholes)
 
 
-def shot_slack(observation: Observation, level: float, whiten: Array) -> tuple[Array, float]:
-    """Return the `slack` of the shots of a joint measurement, which `whiten` maps."""
+def shot_slack(
+    observation: Observation, level: float, whiten: Array, state: GaussianState | None = None
+) -> tuple[Array, float]:
+    """Return the `slack` of the shots that `whiten` maps. Only a homodyne setting needs `state`."""
+    if observation.setting.homodyne:
+        return setting_slack(observation, level, whiten, state)
     if observation.calibration.settled:
         return np.zeros_like(whiten), 0.0
     moments, model = observation.moments, observation.model

@@ -12,10 +12,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from sf_gtomo.errors import OutOfReachError
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.budget import Budget
-from sf_gtomo.inference.certificate import Certificate, rounding_allowance
+from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
 from sf_gtomo.inference.joint.estimate import Estimate, estimate
@@ -26,7 +25,14 @@ from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol
-from sf_gtomo.protocols.rules.floor import STALLED, below_floor, check_floor, floor_advice, stalled
+from sf_gtomo.protocols.rules.floor import (
+    STALLED,
+    below_floor,
+    check_floor,
+    check_rounding,
+    floor_advice,
+    stalled,
+)
 from sf_gtomo.protocols.rules.forecast import Outlook
 from sf_gtomo.protocols.rules.pace import PACES, on_grid
 
@@ -110,7 +116,7 @@ def _outlook(
         model=setting.model(last.calibration.table),
         steered=protocol.adapts,
         gauges=not goal.lab.jitters,
-        epsilon=epsilon - max(floor, _check_rounding(fit, epsilon, repeats)),
+        epsilon=epsilon - max(floor, check_rounding(fit.state, epsilon, repeats)),
         delta=delta_split(last.calibration.measured).of(goal.delta)["signal"],
         repeats=repeats,
     )
@@ -154,19 +160,6 @@ def _change(last: Observation, setting: Setting) -> float:
     return float(np.abs(np.linalg.eigvalsh(new @ new.T - old @ old.T)).max())
 
 
-def _check_rounding(fit: Estimate, epsilon: float, repeats: int) -> float:
-    # The allowance is the modes times a resolution that grows as their square root.
-    rounding = rounding_allowance(fit.state) * repeats**1.5
-    if rounding > epsilon / 2:
-        raise OutOfReachError(
-            f"at {fit.state.squeezing_db:.0f} dB of squeezing and "
-            f"{fit.state.mean_photons * repeats:.3g} photons, float64 rounding alone can move the "
-            f"state by {rounding:.2g} in trace distance, so epsilon = {epsilon:g} cannot be "
-            "certified"
-        )
-    return rounding
-
-
 def _look(
     protocol: Protocol, steering: Sequence[Observation], looks: Sequence[Observation], left: int
 ) -> Request | Conclusion:
@@ -201,11 +194,7 @@ def _look(
             size, share = left, pace.looks.rest(index)
         return Request(first.setting, size - taken, "certify", goal.delta * share)
     else:
-        warning = (
-            f"The ceiling of {goal.max_copies:,} copies ended the run before it reached epsilon = "
-            f"{goal.epsilon:g}. The larger epsilon reported is valid. `plan` shows what the target "
-            f"costs with each protocol.{goal.ceiling_advice}"
-        )
+        warning = goal.ceiling_warning
     # Every look holds on the same event, so the best of them may be reported.
     best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
     return Conclusion.of(best, [warning])

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import math
 
-from sf_gtomo.errors import BelowFloorError
+from sf_gtomo.errors import BelowFloorError, OutOfReachError
+from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.budget import Budget
+from sf_gtomo.inference.certificate import rounding_allowance
 from sf_gtomo.measurement.uncertainty import RECORDS
 
 # Closer to the floor than this, a target costs over a hundred times its usual shots.
@@ -28,6 +30,20 @@ def check_floor(epsilon: float, floor: Budget) -> None:
     """Refuse a target that `floor` puts out of reach."""
     if below_floor(epsilon, floor.systematic):
         raise BelowFloorError(floor_advice(epsilon, floor))
+
+
+def check_rounding(state: GaussianState, epsilon: float, repeats: int = 1) -> float:
+    """Return what float64 adds to epsilon for `repeats` copies of `state`, or refuse the target."""
+    # The allowance is the modes times a resolution that grows as their square root.
+    rounding = rounding_allowance(state) * repeats**1.5
+    if rounding > epsilon / 2:
+        raise OutOfReachError(
+            f"at {state.squeezing_db:.0f} dB of squeezing and "
+            f"{state.mean_photons * repeats:.3g} photons, float64 rounding alone can move the "
+            f"state by {rounding:.2g} in trace distance, so epsilon = {epsilon:g} cannot be "
+            "certified"
+        )
+    return rounding
 
 
 def stalled(epsilon: float, reached: float, floor: float, growth: float) -> bool:

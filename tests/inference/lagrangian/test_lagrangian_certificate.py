@@ -94,7 +94,7 @@ def test_no_physical_state_has_less_misfit_than_the_expansion_says(noise):
     misfit = measured(state, design_for(state, noise), 200, rng, noise)
     fit = physical_fit(misfit)
     assert fit.multiplier_root.any()
-    for each in expansions(fit, None):
+    for each in expansions(fit):
         assert each.pull < 0.05
         assert each.least == pytest.approx(misfit_of(misfit, fit.state), abs=0.05)
         for seed in range(40):
@@ -105,7 +105,7 @@ def test_no_physical_state_has_less_misfit_than_the_expansion_says(noise):
             shift, change = error_of(fit.state, other)
             shift = np.linalg.solve(each.shape, shift)
             change = np.linalg.solve(each.shape, np.linalg.solve(each.shape, change).T)
-            squared = shift @ each.information @ shift + each.curvature * np.sum(change**2)
+            squared = shift @ each.misfit.information @ shift + each.curvature * np.sum(change**2)
             assert np.sqrt(squared) <= each.reach(misfit_of(misfit, other))
 
 
