@@ -48,7 +48,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.workflows.lab_run.run import LabRun as LabRun
     from sf_gtomo.workflows.tomography import tomography as tomography
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _EXPORTS = {
     "Band": "records.traces.band",

@@ -3,6 +3,7 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.cli.main import main
+from tests.lab_records import homodyne, squeezed, stepped, two_mode_squeezed
 
 pyplot = pytest.importorskip("matplotlib.pyplot")
 
@@ -76,3 +77,24 @@ def test_plot_flag_writes_a_picture(tmp_path):
         picture = tmp_path / f"{command[0]}.png"
         assert main([*command, "--plot", str(picture)]) == 0
         assert pyplot.imread(picture).std() > 0.05
+
+
+def test_an_entangled_pair_is_drawn_by_its_squeezed_combinations():
+    ax = gt.plots.squeezed_combinations(gt.tomography(two_mode_squeezed(8), shots=10**6, seed=0))
+    labels = [label.get_text() for label in ax.get_yticklabels()]
+    assert set(labels[:2]) == {"$0.71x_{0}-0.71x_{1}$", "$0.71p_{0}+0.71p_{1}$"}
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([-8, -8, 8, 8], abs=0.05)
+
+
+def test_the_noise_is_in_db_and_no_legend_covers_it():
+    phases = stepped(20, 2000)
+    result = gt.fit(homodyne(squeezed(6), phases, np.random.default_rng(0)), 1, phases)
+    ax = gt.plots.noise_against_phase(result)
+    curve = next(line for line in ax.lines if line.get_label() == "fitted state").get_ydata()
+    assert (curve.min(), curve.max()) == pytest.approx((-6, 6), abs=0.15)
+    figure = gt.plots.overview(result)
+    figure.draw_without_rendering()
+    for each in figure.axes:
+        if each.get_legend():
+            box = each.get_legend().get_window_extent()
+            assert not any(box.overlaps(x.get_window_extent()) for x in (each, *each.child_axes))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import shlex
 import sys
 import traceback
 from collections.abc import Sequence
@@ -31,6 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = argparse.Namespace(command=arguments[0] if arguments else None, flags={})
     try:
         args = _parser(args.command).parse_args(arguments)
+        args.line = shlex.join(["sf-gtomo", *arguments])
         check_outputs(args)
         return import_module(f"{__package__}.{args.command}").run(args)
     except BrokenPipeError:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import dataclasses
+import importlib.util
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +13,7 @@ from sf_gtomo.cli.record_options import number_list
 from sf_gtomo.cli.tolerances import stated_list, stated_number
 from sf_gtomo.protocols.names import PROTOCOLS, RULES
 from sf_gtomo.storage.outputs import check_replaceable
-from sf_gtomo.storage.pictures import picture_file
+from sf_gtomo.storage.pictures import NEEDS_MATPLOTLIB, picture_file
 
 if TYPE_CHECKING:
     from sf_gtomo.measurement.lab import Lab
@@ -161,6 +162,12 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--plot", type=output_path, metavar="FILE", help="draw it (.png, .pdf, .svg)"
     )
+    group.add_argument(
+        "--report",
+        type=output_path,
+        metavar="FILE",
+        help="write an HTML page with the figures, pictures, methods and a LaTeX table",
+    )
     group.add_argument("--target", metavar="FILE", help="bound the distance to this state too")
     group.add_argument(
         "--cut",
@@ -171,19 +178,21 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def check_outputs(args: argparse.Namespace) -> None:
-    """Refuse, before any work, an --output or --plot that would replace another kind of file."""
+    """Refuse, before any work, an output that would replace another kind of file."""
     values = vars(args)
-    outputs = {name: values[name] for name in ("output", "plot") if values.get(name)}
+    outputs = {name: values[name] for name in ("output", "plot", "report") if values.get(name)}
     if "plot" in outputs:
         outputs["plot"] = picture_file(outputs["plot"])
+    if "report" in outputs and not importlib.util.find_spec("matplotlib"):
+        raise ImportError(NEEDS_MATPLOTLIB)
     written = {**outputs, "checkpoint": values.get("checkpoint")}
     files = {f"--{name}": os.path.realpath(path) for name, path in written.items() if path}
     if len(set(files.values())) < len(files):
         raise ValueError(f"{' and '.join(files)} must name different files")
     _check_inputs_survive(values, outputs)
-    kinds = {"plot": "plot", "output": "validation" if args.command == "validate" else "result"}
+    kinds = {"output": "validation" if args.command == "validate" else "result"}
     for name, path in outputs.items():
-        check_replaceable(path, kinds[name])
+        check_replaceable(path, kinds.get(name, name))
 
 
 def _check_inputs_survive(values: dict[str, Any], outputs: dict[str, Path]) -> None:
@@ -200,4 +209,10 @@ def _check_inputs_survive(values: dict[str, Any], outputs: dict[str, Path]) -> N
 
 
 def _is_data(path: Path) -> bool:
-    return path.name == "run.json" or path.suffix.lower() not in (".json", ".png", ".pdf", ".svg")
+    return path.name == "run.json" or path.suffix.lower() not in (
+        ".json",
+        ".png",
+        ".pdf",
+        ".svg",
+        ".html",
+    )

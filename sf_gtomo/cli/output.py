@@ -24,6 +24,8 @@ def emit_result(
     result: Result, args: argparse.Namespace, true_distance: Distance | None = None
 ) -> None:
     """Save, print and plot `result` as the flags of `add_result_arguments` ask."""
+    if result.provenance and args.command != "lab":
+        result = replace(result, provenance=replace(result.provenance, command=args.line))
     if args.output:
         result.save(args.output)
     asked: dict[str, Interval] = {}
@@ -37,6 +39,10 @@ def emit_result(
         from sf_gtomo.plots import overview, save
 
         save(overview(result), args.plot)
+    if args.report:
+        from sf_gtomo.report.page import write_report
+
+        write_report(result, args.report, asked)
 
 
 def _asked_intervals(result: Result, args: argparse.Namespace) -> dict[str, Interval]:

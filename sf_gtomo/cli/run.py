@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from sf_gtomo.cli.options import (
     add_lab_arguments,
@@ -49,6 +50,7 @@ def run(args: argparse.Namespace) -> int:
     """Run the command."""
     import sf_gtomo as gt
     from sf_gtomo.gaussian.checks import check_choice
+    from sf_gtomo.workflows.provenance import inputs_of
 
     options = protocol_options(args)
     with working_on("reading the program"):
@@ -60,5 +62,8 @@ def run(args: argparse.Namespace) -> int:
     result = gt.tomography(program, modes=args.modes, device=device, progress=True, **options)
     with working_on("finding the true distance"):
         distance = gt.trace_distance(gt.state_of(program, args.modes), result.state)
+    if made := result.provenance:
+        inputs = (*inputs_of({"program": args.program}), *made.inputs)
+        result = replace(result, provenance=replace(made, inputs=inputs))
     emit_result(result, args, distance)
     return 0

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import secrets
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -49,7 +50,17 @@ class Simulator:
         if isinstance(seed, int | float | str):
             seed = check_count("seed", seed, minimum=0)
         self.sampling = check_choice("sampling", sampling, SAMPLINGS)
-        self._rng = np.random.default_rng(seed)
+        # A seed that is drawn here can be written down, and JSON holds 53 bits everywhere.
+        self._seed = secrets.randbits(53) if seed is None else seed
+        self._rng = np.random.default_rng(self._seed)
+        self._first_state = self._rng.bit_generator.state
+
+    @property
+    def repeating_seed(self) -> int | None:
+        """The seed that repeats what is drawn from now on; None once anything has been drawn."""
+        if not isinstance(self._seed, int | np.integer):
+            return None
+        return int(self._seed) if self._rng.bit_generator.state == self._first_state else None
 
     def run(self, program: sf.Program, shots: int) -> Array:
         """Return samples of shape (shots, measured modes), in the units of `sf.hbar`."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sf_gtomo.plots.canvas import BLUE, GREEN, GREY, ORANGE, axes
+from sf_gtomo.plots.canvas import BLUE, GREEN, GREY, ORANGE, axes, legend
 from sf_gtomo.results.spectrum import Spectrum, frequency_unit, title
 
 
@@ -29,5 +29,5 @@ def spectrum(result: Spectrum, *, ax: Any = None) -> Any:
         ylabel="noise relative to shot noise (dB)",
         title=f"Noise spectrum, with {100 * (1 - result.delta):g}% intervals",
     )
-    ax.legend(fontsize=8)
+    legend(ax)
     return ax

@@ -40,6 +40,14 @@ def find_files(paths: Sequence[PathLike], exclude: Iterable[object] = ()) -> lis
     return files
 
 
+def stored_files(source: Any, exclude: Iterable[object] = ()) -> list[Path]:
+    """The files on disk behind a path or a list of them. An archive counts as one."""
+    files: list[Any] = []
+    for path, _ in map(_split, source if isinstance(source, list | tuple) else [source]):
+        files += [file for file, _ in find_files([path], exclude)] if path.is_dir() else [path]
+    return [file for file in dict.fromkeys(files) if isinstance(file, Path) and file.is_file()]
+
+
 def _split(given: PathLike) -> tuple[Path, tuple[str, ...]]:
     before, colon, after = os.fspath(given).rpartition(":")
     if colon and not Path(given).exists() and Path(before).is_file():

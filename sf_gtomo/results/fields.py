@@ -16,6 +16,7 @@ from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.table import detection_of
 from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.results.provenance import Provenance
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.round import Round
 
@@ -49,6 +50,21 @@ class ResultFields:
     robust: Robust | None = None
     budget: Budget | None = None
     assumptions: tuple[str, ...] = ()
+    provenance: Provenance | None = None
+
+    @property
+    def determined(self) -> bool:
+        """Whether the data determine all of `state`, as one or two phases do not."""
+        return all(finding.name != "undetermined" for finding in self.findings)
+
+    def best_error_bars(self) -> tuple[Robust | Intervals | None, str]:
+        """Return `robust`, or else `intervals`, or else None; and a label that says which."""
+        confidence = f"{100 * (1 - self.delta):.10g}%"
+        if self.robust is not None:
+            return self.robust, f"{confidence} interval, each on its own"
+        if self.epsilon is None or self.region is None:
+            return None, ""
+        return self.intervals, f"{confidence} certified interval"
 
     @cached_property
     def reports(self) -> Reports:

@@ -60,6 +60,8 @@ class Reports(Stored):
         calibration: `detectors` in words.
         measured_variances: The variances that broke the uncertainty principle.
         scan: A table for each mode.
+        tested: The names of the diagnostics that were run.
+        method: Sentences for a methods section, on how the data became shots or moments.
     """
 
     record: str | None = None
@@ -73,6 +75,8 @@ class Reports(Stored):
     moments: MeasuredMoments | None = None
     finite_sample: ProvedBound | None = None
     scan: tuple[ScanTable, ...] | None = None
+    tested: tuple[str, ...] | None = None
+    method: tuple[str, ...] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Return the reports that apply as JSON values, which is a result's `details`."""
@@ -80,6 +84,8 @@ class Reports(Stored):
 
     def __or__(self, other: Reports) -> Reports:
         given = {name: value for name, value in vars(other).items() if value is not None}
+        for name in given.keys() & {"tested", "method"}:
+            given[name] = tuple(dict.fromkeys((*(getattr(self, name) or ()), *given[name])))
         return Reports(**{**vars(self), **given})
 
     @classmethod

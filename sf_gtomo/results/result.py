@@ -41,6 +41,7 @@ class Result(ResultFields):
         findings: The diagnostics that failed. They withhold the certificate unless `overridden`.
         region: The confidence region behind `intervals`.
         details: `reports` as JSON values.
+        provenance: The version, arguments, seed and inputs; None for a result of version 0.1.0.
         preview: Up to 1000 shots as points in phase space, for plots.
         robust: Figures whose error bars assume neither Gaussian nor independent shots. They are
             given also when `epsilon` is withheld. None if the units are wrong or shots repeat.
@@ -71,6 +72,16 @@ class Result(ResultFields):
         It replaces no file but an earlier result.
         """
         write_output(path, json.dumps(self.to_dict(preview=True), allow_nan=False) + "\n", "result")
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page for a paper. It needs the extra "plot".
+
+        It has the figures, the error budget, the assumptions, the diagnostics, the pictures, a
+        methods paragraph and a LaTeX table. It replaces no file but an earlier report.
+        """
+        from sf_gtomo.report.page import write_report
+
+        write_report(self, path)
 
     def __repr__(self) -> str:
         return summarise(self)

@@ -28,8 +28,6 @@ _ALL_EXACT = "Taken as exact: every stated number and every phase."
 def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
     """Return the summary of `result`, with the rows `extra` under its guarantee."""
     n = result.state.num_modes
-    title = f"{n}-mode Gaussian state, {result.protocol}"
-    title += " (the paper's rule)" if result.rule == "paper" else ""
     details = [(k.replace("_", " "), v) for k, v in result.details.items() if isinstance(v, str)]
     rows = [
         ("epsilon", describe_guarantee(result)),
@@ -39,20 +37,26 @@ def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
         *details,
         *_figures(result),
     ]
-    if n <= _MOST_MODES_PRINTED and _determined(result):
+    if n <= _MOST_MODES_PRINTED and result.determined:
         rows.append(("means (xxpp)", _matrix(result.state.means[None, :])))
         rows.append(("cov (vacuum = 1)", _matrix(result.state.cov)))
-    sections = [f"{title}\n{aligned(rows)}"]
+    sections = [f"{title_of(result)}\n{aligned(rows)}"]
     if result.budget and len(result.budget) > 1:
         sections.append(f"budget of epsilon\n{textwrap.indent(str(result.budget), '  ')}")
     if result.robust:
         sections.append(_robust(result.robust))
     if result.rounds:
-        sections.append(_rounds(result))
+        sections.append(rounds_table(result))
     warnings = [f"warning: {warning}" for warning in result.warnings]
     for notes in filter(None, (result.assumptions or [_ALL_EXACT], warnings)):
         sections.append("\n".join(textwrap.fill(x, _WIDTH, subsequent_indent="  ") for x in notes))
     return "\n\n".join(sections)
+
+
+def title_of(result: ResultFields) -> str:
+    """Return a heading for `result`."""
+    rule = " (the paper's rule)" if result.rule == "paper" else ""
+    return f"{result.state.num_modes}-mode Gaussian state, {result.protocol}{rule}"
 
 
 def published_figures(result: ResultFields) -> dict[str, Interval]:
@@ -85,13 +89,9 @@ def describe_guarantee(result: ResultFields) -> str:
 
 def _figures(result: ResultFields) -> list[Row]:
     shown = {name: str(interval) for name, interval in published_figures(result).items()}
-    if not (shown or result.robust) and _determined(result):
+    if not (shown or result.robust) and result.determined:
         shown = {name: f"{getattr(result.state, name):z.4g}" for name in _OF_STATE}
     return [(LABELS[name], text) for name, text in shown.items()]
-
-
-def _determined(result: ResultFields) -> bool:
-    return all(finding.name != "undetermined" for finding in result.findings)
 
 
 def _robust(robust: Robust) -> str:
@@ -123,7 +123,8 @@ def _matrix(matrix: Array) -> str:
     return "".join("".join(f"{entry:{style}} " for entry in row).rstrip() + "\n" for row in matrix)
 
 
-def _rounds(result: ResultFields) -> str:
+def rounds_table(result: ResultFields) -> str:
+    """Return the rounds of a run as aligned text."""
     lines = _sittings(result) if result.rounds[0].setting.homodyne else _joint_rounds(result)
     if any(each.sampling == "moments" for each in result.rounds):
         lines.append("  The simulator drew the moments of long rounds from their exact law.")

@@ -37,7 +37,7 @@ def write_output(path: str | os.PathLike[str], content: str | bytes, kind: str) 
 def check_replaceable(path: str | os.PathLike[str], kind: str) -> None:
     """Refuse a `path` that holds anything but an output of this `kind`.
 
-    `kind` is "plot", or the name in a format such as "sf-gtomo-result/1": "result" or "validation".
+    `kind` is "plot", or the name in a format such as "sf-gtomo-result/1".
     """
     target = check_writable(path)
     if not target.exists():
@@ -47,6 +47,8 @@ def check_replaceable(path: str | os.PathLike[str], kind: str) -> None:
     if kind == "plot":
         signature = _PICTURES.get(Path(path).suffix.lower()[1:])
         same_kind = bool(signature and re.match(signature, head, re.DOTALL))
+    elif kind == "report":
+        same_kind = b'<meta name="generator" content="sf-gtomo-report/' in head
     else:
         same_kind = _stated_format(target, head).startswith(f"sf-gtomo-{kind}/")
     if head and not same_kind:

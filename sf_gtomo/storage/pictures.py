@@ -9,13 +9,18 @@ from typing import Any
 
 from sf_gtomo.storage.outputs import write_output
 
+NEEDS_MATPLOTLIB = (
+    'plots and reports need matplotlib, from the extra "plot": pip install ".[plot]" in a clone, '
+    "or pip install matplotlib"
+)
+
 
 def picture_file(path: str | os.PathLike[str]) -> Path:
     """Return the file for a picture: `path`, with the default ending if it has none."""
     try:
         from matplotlib.backend_bases import FigureCanvasBase as Canvas
     except ImportError as error:
-        raise ImportError("plots need matplotlib: pip install matplotlib") from error
+        raise ImportError(NEEDS_MATPLOTLIB) from error
 
     file = Path(path)
     if not file.suffix:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,11 +45,17 @@ def open_checkpoint(
 
 def _check_same_sweep(file: Path, stored: dict[str, Any], sweep: dict[str, Any]) -> None:
     for key in {**sweep, **stored}:
-        if stored.get(key) != sweep.get(key):
+        if key != "version" and stored.get(key) != sweep.get(key):
             raise ValueError(
                 f"{file} belongs to another sweep, with {key} = {stored.get(key)!r} in place of "
                 f"{sweep.get(key)!r}. Repeat that sweep's settings, or choose another file."
             )
+    if stored.get("version") != sweep.get("version"):
+        warnings.warn(
+            f"{file} was begun by sf_gtomo {stored.get('version')}, and its finished trials test "
+            "that version. Choose another file to test this one alone.",
+            stacklevel=2,
+        )
 
 
 def _outcome(file: Path, number: int, entry: Any) -> tuple[int, dict[str, Any]]:

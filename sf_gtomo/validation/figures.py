@@ -44,7 +44,7 @@ def bounds_figure(points: Mapping[str, Sequence[tuple[float, float]]]) -> Figure
         if false.any():
             shown = np.maximum(ratio[false], 1e-3)
             axes.plot(distance[false], shown, "x", ms=3, color="C3", label="below the truth")
-            axes.legend(loc="upper right", fontsize="small")
+            axes.legend(loc="upper left", bbox_to_anchor=(1, 1), fontsize="small", frameon=False)
         axes.axhline(1, color="black", linewidth=0.8)
         axes.set_title(name, fontsize="medium")
         if len(values):

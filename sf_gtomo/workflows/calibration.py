@@ -102,7 +102,7 @@ def calibrate(
         remarks += Remarks(
             [Finding("calibration", f"In the {name} record: {x.message}") for x in failed],
             warnings,
-            Reports.from_dict({f"{name}_record": record.description}),
+            Reports.from_dict({f"{name}_record": record.description, "tested": ["calibration"]}),
         )
     calibration = Calibration(
         lab=lab, stated_variance=variance, variance_tolerance=tolerance, mixer=mixer, **blanks

@@ -112,6 +112,8 @@ def result_of_run(
     last_readings: Array | None,
 ) -> Result:
     """Return the result of a finished run. `last_readings` of its last round are for the plots."""
+    if remarks.reports.tested and history[0].stage != "certify" and history[-1].sitting > 1:
+        remarks += Remarks(reports=Reports(tested=("disagreement",)))
     return result_of(
         conclusion,
         history[-1].calibration,

@@ -37,6 +37,8 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import Protocol
 from sf_gtomo.results.fields import preview_rows
 
+JOINT_TESTS = ("uncertainty", "repeated", "shape", "correlation", "drift", "clipping")
+"""The diagnostics that every stream of shots gets."""
 # The region that other rounds are held against. It misses by too little to raise an alarm.
 _REFERENCE_DELTA = 0.05
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
@@ -24,17 +25,21 @@ from sf_gtomo.measurement.within import Stated
 from sf_gtomo.progress import progress_bar
 from sf_gtomo.protocols.goal import DEFAULT_MAX_COPIES, MOST_COPIES
 from sf_gtomo.protocols.protocol import Protocol, protocol_for, protocol_from_arguments
+from sf_gtomo.results.provenance import Input
+from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
 from sf_gtomo.workflows.calibration import Readings, calibrate
 from sf_gtomo.workflows.outcome import Remarks, result_of_run
+from sf_gtomo.workflows.provenance import digest, provenance, with_provenance
 from sf_gtomo.workflows.samplers import DeviceSampler, JitterSampler, SimulatorSampler
-from sf_gtomo.workflows.screening import Screen
+from sf_gtomo.workflows.screening import JOINT_TESTS, Screen
 
 if TYPE_CHECKING:
     import strawberryfields as sf
 
 
+@with_provenance
 def tomography(
     source: sf.Program | GaussianState,
     protocol: str = "adaptive",
@@ -121,10 +126,14 @@ def tomography(
         given: Any = {"vacuum_variance": vacuum_variance, "vacuum": vacuum, "dark": dark}
         units = calibrate(lab, detectors, **given, level=RUN_ALARMS["blanks"])
         chosen.check_calibration(units.calibration)
-        remarks += units.remarks
+        remarks += units.remarks + Remarks(reports=Reports(tested=JOINT_TESTS))
         sampler = DeviceSampler(device, units.calibration, chosen, Screen(units.repeats))
     announce_rounds(device, chosen, circuit)
-    return _run(chosen, circuit, sampler, remarks, ignore_diagnostics, progress)
+    gates = digest([json.dumps(circuit.to_dict()).encode()])
+    known = provenance("tomography", {}, [Input("source", "its circuit, as stored", gates)])
+    known = replace(known, seed=device.repeating_seed if type(device) is Simulator else None)
+    result = _run(chosen, circuit, sampler, remarks, ignore_diagnostics, progress)
+    return replace(result, provenance=known)
 
 
 def _run(

@@ -51,7 +51,7 @@ def free_model(scan: Scan, model: GaussianModel, noise: Array) -> GaussianModel:
     the uncertainty principle is only loosened, unless the shots clearly reject it.
     """
     loosened = _LOOSENED * physical_limit(noise)
-    if not (model.constrained and _testable(scan)):
+    if not (model.constrained and testable(scan)):
         return replace(model, limit=loosened)
     free = maximise(scan.groups, model, loosened, _TOLERANCE)
     rejected = free.log_likelihood - model.log_likelihood > chdtri(len(noise) ** 2, _CLEARLY) / 2
@@ -70,7 +70,7 @@ def scan_findings(
 
     `model` is the best physical model and `free` the best of all; `cells` bins each mode's phases.
     """
-    if not _testable(scan):
+    if not testable(scan):
         return []
     levels = SCAN_RECORD.of(level)
     offset_bounds = calibration.offset_error(levels["calibration"])
@@ -226,7 +226,8 @@ class _Channels:
         return covariance / (one * other)
 
 
-def _testable(scan: Scan) -> bool:
+def testable(scan: Scan) -> bool:
+    """Whether `scan` has enough shots for its diagnostics."""
     modes, shots = scan.values.shape
     return shots >= _MIN_SHOTS_PER_PARAMETER * (2 * modes + 3)
 

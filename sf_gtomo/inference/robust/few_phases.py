@@ -36,15 +36,19 @@ def _two_angles(phases: Array) -> list[float]:
     return [] if len(phases) else sorted(own)
 
 
-def matching_model(groups: Groups, unseen: int) -> tuple[Array, Array]:
+def matching_model(groups: Groups, angles: list[list[float]], unseen: int) -> tuple[Array, Array]:
     """Return a mean (d,) and a covariance's square root (d, d) that fit all that `groups` show.
 
-    Fisher scoring from a round state takes no step along the `unseen` least informed directions.
+    Fisher scoring takes no step along the `unseen` least informed directions. It starts where the
+    quadratures at each mode's `angles` are uncorrelated, so that close ones do no harm.
     """
     width, one_block = 2 * groups.modes, np.zeros(len(groups), dtype=int)
     assert groups.scatter is not None
     size = np.trace(groups.scatter.sum(axis=2)) / groups.counts.sum() + np.mean(groups.means**2)
-    mean, factor = np.zeros(width), math.sqrt(size) * np.eye(width)
+    first = np.array([own[0] for own in angles])
+    second = np.array([own[1] if len(own) > 1 else own[0] + math.pi / 2 for own in angles])
+    rows = np.block([[np.diag(np.cos(x)), np.diag(np.sin(x))] for x in (first, second)])
+    mean, factor = np.zeros(width), math.sqrt(size) * np.linalg.inv(rows)
     for _ in range(_MOST_STEPS):
         (score,), (information,), _ = block_scores(groups, one_block, mean, factor)
         values, axes = (x[..., unseen:] for x in np.linalg.eigh(information))

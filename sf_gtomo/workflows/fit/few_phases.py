@@ -42,7 +42,7 @@ def fit_few_phases(
         )
     if not (np.linalg.eigvalsh(groups.scatter.T)[:, 0] > 0).all():
         raise ValueError("the samples of one setting do not vary, or one column repeats another")
-    mean, factor = matching_model(groups, len(missing))
+    mean, factor = matching_model(groups, angles, len(missing))
     estimate = calibrated_estimate(scan, mean, factor, calibration, unseen=len(missing))
     estimate = replace(estimate, angles=tuple(map(tuple, angles)))
     if estimate.undoing and any(abs(math.cos(own[-1] - own[0])) > 1e-3 for own in angles):

@@ -32,6 +32,7 @@ from sf_gtomo.workflows.fit.homodyne import fit_homodyne
 from sf_gtomo.workflows.fit.swept import fit_swept
 from sf_gtomo.workflows.fit.traces import takes_traces, traced_shots
 from sf_gtomo.workflows.outcome import Remarks
+from sf_gtomo.workflows.provenance import with_provenance
 from sf_gtomo.workflows.screening import Screen
 from sf_gtomo.workflows.traces.saving import write_shots
 
@@ -40,6 +41,7 @@ _GUARANTEES = ("auto", "finite-sample", "asymptotic")
 _NARROW_COLUMNS = 8
 
 
+@with_provenance
 def fit(
     samples: Readings | Trace | Sequence[Trace],
     vacuum_variance: Stated | None = None,

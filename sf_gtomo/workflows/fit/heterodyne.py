@@ -15,7 +15,7 @@ from sf_gtomo.results.reports import MeasuredMoments, Reports
 from sf_gtomo.workflows.calibration import source_of
 from sf_gtomo.workflows.fit.fitted import Fitted
 from sf_gtomo.workflows.outcome import Remarks, preview_of
-from sf_gtomo.workflows.screening import Screen, impossible_variances
+from sf_gtomo.workflows.screening import JOINT_TESTS, Screen, impossible_variances
 
 _UNCERTIFIED = (
     "These shots certify nothing: they are too few for the state's squeezing and modes, the "
@@ -45,7 +45,9 @@ def fit_heterodyne(
     if calibration.lab.jitters:
         conclusion = robust_conclusion(estimate, delta)
     noise = taken.model.noise_factor
-    reports = Reports(moments=MeasuredMoments(moments.mean, moments.cov - noise @ noise.T))
+    reports = Reports(
+        tested=JOINT_TESTS, moments=MeasuredMoments(moments.mean, moments.cov - noise @ noise.T)
+    )
     findings = impossible_variances(taken, levels["uncertainty"]) + findings
     preview = preview_of(shots.first, taken, conclusion)
     return Fitted(conclusion, moments.count, Remarks(findings, (), reports), preview)

@@ -9,7 +9,7 @@ import numpy as np
 from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.inference.budget import STATISTICS
 from sf_gtomo.inference.conclusion import Conclusion
-from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings
+from sf_gtomo.inference.diagnostics.homodyne import free_model, scan_findings, testable
 from sf_gtomo.inference.diagnostics.jitter import with_phase_noise
 from sf_gtomo.inference.diagnostics.probes import scan_probes
 from sf_gtomo.inference.diagnostics.repeats import Repeats
@@ -29,7 +29,7 @@ from sf_gtomo.workflows.calibration import source_of
 from sf_gtomo.workflows.fit.few_phases import fit_few_phases
 from sf_gtomo.workflows.fit.fitted import Fitted
 from sf_gtomo.workflows.outcome import Remarks
-from sf_gtomo.workflows.screening import Screen
+from sf_gtomo.workflows.screening import JOINT_TESTS, Screen
 
 MAX_MODES = 16
 MAX_VALUES = 50_000_000
@@ -82,6 +82,7 @@ def fit_homodyne(
     estimate = calibrated_estimate(scan, free.mean, free.factor, calibration, offsets=offsets)
     jitters = calibration.lab.jitters
     reports = Reports(
+        tested=(*JOINT_TESTS, "mean", "variance") if testable(scan) else ("repeated",),
         moments=MeasuredMoments(free.mean, cov),
         finite_sample=None if jitters else proved,
         scan=tuple(ScanTable(**table) for table in tables),

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from sf_gtomo.errors import RepeatedShotsError
 from sf_gtomo.inference.diagnostics.repeats import Source
+from sf_gtomo.results.provenance import Input
 from sf_gtomo.workflows.calibration import Calibrated
 from sf_gtomo.workflows.lab_run.ledger import Ledger, Withdrawn, shots_path
 from sf_gtomo.workflows.lab_run.rounds import moments_of, readings_of, with_next_step, with_piece
@@ -62,7 +63,11 @@ def without_last_record(folder: Path, ledger: Ledger) -> Ledger:
 
 
 def recalibrated(
-    folder: Path, ledger: Ledger, units: Calibrated, ignore_diagnostics: bool
+    folder: Path,
+    ledger: Ledger,
+    units: Calibrated,
+    blanks: tuple[Input, ...],
+    ignore_diagnostics: bool,
 ) -> Ledger:
     """Return the ledger with every record read in these `units`, under the setting that it had."""
     if not ledger.pieces:
@@ -88,5 +93,6 @@ def recalibrated(
     )
     for piece in ledger.pieces:
         anew = replace(piece, calibration=units.calibration, findings=tuple(units.remarks.findings))
-        mended = with_piece(folder, mended, anew, ignore_diagnostics)
+        inputs = (*(each for each in piece.inputs if each.role == "record"), *blanks)
+        mended = with_piece(folder, mended, replace(anew, inputs=inputs), ignore_diagnostics)
     return mended if mended.pending else with_next_step(folder, mended)

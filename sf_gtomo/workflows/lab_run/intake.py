@@ -14,6 +14,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.diagnostics.repeats import Repeats
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.records.record import Record
+from sf_gtomo.results.provenance import Input
 from sf_gtomo.workflows.calibration import Calibrated, source_of
 from sf_gtomo.workflows.lab_run.ledger import Ledger, Piece, shots_path
 from sf_gtomo.workflows.lab_run.rounds import with_next_step, with_piece
@@ -43,7 +44,12 @@ class Receipt:
 
 
 def take_in(
-    folder: Path, ledger: Ledger, record: Record, units: Calibrated, ignore_diagnostics: bool
+    folder: Path,
+    ledger: Ledger,
+    record: Record,
+    units: Calibrated,
+    inputs: tuple[Input, ...],
+    ignore_diagnostics: bool,
 ) -> tuple[Ledger, Receipt]:
     """Fill the open round from `record`, and those after it for as long as the setting stays.
 
@@ -57,7 +63,7 @@ def take_in(
     while ledger.request and ledger.request.setting.same_as(setting) and rows.remain():
         path = shots_path(folder, len(ledger.pieces))
         shots = write_shots(path, rows.take(ledger.shots_wanted), record.columns)
-        piece = Piece(number, ledger.round, shots, units.calibration)
+        piece = Piece(number, ledger.round, shots, units.calibration, inputs=inputs)
         if ledger.request.stage == "certify":
             piece = _on_shared_calibration(ledger, piece, units, notes)
         for finding in units.repeats.findings():

@@ -14,6 +14,7 @@ from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
+from sf_gtomo.results.provenance import Input, Provenance
 from sf_gtomo.results.round import with_sittings
 from sf_gtomo.storage.atomic import write_atomically
 from sf_gtomo.storage.format import Format, read_json
@@ -35,6 +36,7 @@ class Piece:
     calibration: Calibration
     description: str = ""
     findings: tuple[Finding, ...] = ()
+    inputs: tuple[Input, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +61,7 @@ class Ledger(Stored):
             long as the withdrawn shots are submitted again.
         findings: What the finished rounds show together.
         halted: Why the protocol could not go on, if it ended without a conclusion.
+        provenance: That of the conclusion.
     """
 
     goal: Goal
@@ -73,6 +76,7 @@ class Ledger(Stored):
     findings: tuple[Finding, ...] = ()
     conclusion: Conclusion | None = None
     halted: str | None = None
+    provenance: Provenance | None = None
 
     @property
     def round(self) -> int:

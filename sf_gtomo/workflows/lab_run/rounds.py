@@ -21,6 +21,7 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import protocol_for
 from sf_gtomo.workflows.lab_run.ledger import Ledger, Piece, shots_path
 from sf_gtomo.workflows.lab_run.shots import read_shots
+from sf_gtomo.workflows.provenance import provenance
 from sf_gtomo.workflows.screening import Screen, agreement_findings, round_findings
 
 
@@ -81,6 +82,8 @@ def with_next_step(folder: Path, ledger: Ledger) -> Ledger:
         findings = screen.findings(RUN_ALARMS["signal"])
         findings += agreement_findings(protocol, history, final=True)
         conclusion = protocol.with_robust(step, history)
+        inputs = dict.fromkeys(each for piece in ledger.pieces for each in piece.inputs)
+        ledger = replace(ledger, provenance=provenance("LabRun", vars(ledger.goal), inputs))
         return replace(ledger, conclusion=conclusion, findings=tuple(findings), shelved=())
     ledger = replace(ledger, findings=tuple(agreement_findings(protocol, history, final=False)))
     if ledger.shelved:

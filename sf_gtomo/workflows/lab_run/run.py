@@ -24,6 +24,7 @@ from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import PathLike, names_files
 from sf_gtomo.results.fields import preview_rows
+from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
 from sf_gtomo.storage.lock import locked
@@ -35,6 +36,8 @@ from sf_gtomo.workflows.lab_run.rounds import readings_of
 from sf_gtomo.workflows.lab_run.sheet import Sheet, write_sheet
 from sf_gtomo.workflows.lab_run.status import Status, next_action, status_of
 from sf_gtomo.workflows.outcome import Remarks, result_of_run
+from sf_gtomo.workflows.provenance import inputs_of
+from sf_gtomo.workflows.screening import JOINT_TESTS
 
 _LOCK = ".lock"
 _DRAFTS = ".*.tmp"
@@ -146,8 +149,11 @@ class LabRun:
             check_units_given(vacuum_variance, vacuum)
             shots = _as_record(record, options, ledger.request.setting, (vacuum, dark))
             units = _calibrated(ledger, vacuum_variance, vacuum, dark, options, shots)
+            inputs = inputs_of({"record": record, "vacuum": vacuum, "dark": dark})
             try:
-                ledger, receipt = take_in(self.folder, ledger, shots, units, ignore_diagnostics)
+                ledger, receipt = take_in(
+                    self.folder, ledger, shots, units, inputs, ignore_diagnostics
+                )
                 write_ledger(self.folder, ledger)
             finally:
                 self._remove_unaccepted_shots()
@@ -170,7 +176,9 @@ class LabRun:
         with _locked(self.folder):
             ledger = read_ledger(self.folder)
             units = _calibrated(ledger, vacuum_variance, vacuum, dark, options)
-            write_ledger(self.folder, recalibrated(self.folder, ledger, units, ignore_diagnostics))
+            blanks = inputs_of({"vacuum": vacuum, "dark": dark})
+            ledger = recalibrated(self.folder, ledger, units, blanks, ignore_diagnostics)
+            write_ledger(self.folder, ledger)
 
     def undo(self) -> None:
         """Withdraw the last record. Its shots and their setting are kept in `withdrawn`.
@@ -191,15 +199,21 @@ class LabRun:
         ledger = read_ledger(self.folder)
         if ledger.conclusion is None:
             raise ValueError(f"There is no result. {next_action(ledger)}")
-        return result_of_run(
+        tested = (
+            (*JOINT_TESTS, "calibration") if ledger.rounds[-1].calibration.measured else JOINT_TESTS
+        )
+        # The first format kept no provenance, and ran fewer diagnostics.
+        reports = Reports(tested=ledger.provenance and tested)
+        result = result_of_run(
             ledger.goal,
             ledger.conclusion,
             ledger.rounds,
             [Round(**each.asked()) for each in ledger.rounds],
-            Remarks(ledger.all_findings, ledger.warnings),
+            Remarks(ledger.all_findings, ledger.warnings, reports),
             ignore_diagnostics=ignore_diagnostics,
             last_readings=self._last_readings(ledger),
         )
+        return replace(result, provenance=ledger.provenance)
 
     def __repr__(self) -> str:
         return f"LabRun({str(self.folder)!r})"

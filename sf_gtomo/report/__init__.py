@@ -1,0 +1,1 @@
+"""A result as one page for a paper: figures, budget, diagnostics, pictures and methods."""
