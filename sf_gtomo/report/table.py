@@ -91,7 +91,7 @@ def latex_table(result: ResultFields, table: FigureTable) -> str:
     return "\n".join(
         [
             r"\begin{table}",
-            r"  \centering",
+            r"  \centering\footnotesize",
             rf"  \caption{{{latex_text(' '.join([caption, *table.notes]))}}}",
             rf"  \begin{{tabular}}{{{'l' * len(table.heads)}}}",
             r"    \hline",
