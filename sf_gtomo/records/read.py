@@ -127,12 +127,14 @@ def _understood(table: Table, layout: Layout, readings: list[PhaseReading]) -> s
         roles.append(f"phases in {table.call(list(dict.fromkeys(layout.phases)))} ({units})")
     if layout.angles:
         shown = [f"{angle.value:g}" for angle in layout.angles]
-        shown[6:-1] = ["..."] * (len(shown) > 7)
+        if len(shown) > 7:
+            shown[6:-1] = ["..."]
         roles.append(f"phase{'s' * (len(shown) > 1)} {', '.join(shown)} ({units})")
     unused = [
         column
         for column, label in enumerate(table.labels)
         if column not in {*values, *layout.phases} and (label or table.kinds[column] != "t")
     ]
-    roles += [f"{table.call(unused)} not used"] * bool(unused)
+    if unused:
+        roles.append(f"{table.call(unused)} not used")
     return "; ".join([table.form, *roles])

@@ -54,10 +54,10 @@ def assumptions_of(
     if any(setting.scheme == "transpose" for setting in settings):
         exact.append("that the second copy is the transposed state")
 
-    parts = {"exact": exact, "in a range": ranges}
+    parts = {"exact": exact, "lying in a range": ranges}
     if calibration.measured:
         records = [name for name in ("vacuum", "dark") if getattr(calibration, name)]
-        parts["as during the signal"] = [f"the {name} record's level" for name in records]
+        parts["the same as during the signal"] = [f"the {name} record's level" for name in records]
     return tuple(f"Taken as {kind}: {'; '.join(items)}." for kind, items in parts.items() if items)
 
 

@@ -38,7 +38,8 @@ class Dialect:
         parts = ["text"]
         if len(self.kinds) > 1:
             parts[0] += f" split by {DELIMITERS.get(self.delimiter, repr(self.delimiter))}"
-        parts += ["decimal commas"] * (self.decimal == ",")
+        if self.decimal == ",":
+            parts.append("decimal commas")
         parts += [] if any(self.labels) else ["no header"]
         return ", ".join([*parts, f"data from line {self.start + 1}"])
 
