@@ -59,8 +59,8 @@ class SymmetricSpace:
 
     def sandwich(self, gram: Array) -> Array:
         """Return the matrix of X -> sum_k W_k X W_k, from the Gram matrix of the W's triangles."""
-        flat = gram.ravel()
-        return (flat[self._straight] + flat[self._crossed]) * self._weights
+        flat = gram.reshape(*gram.shape[:-2], -1)
+        return (flat[..., self._straight] + flat[..., self._crossed]) * self._weights
 
     def between(self, left: Array, right: Array) -> Array:
         """Return the matrix of the form Re Tr(Y A X B), for Hermitian A and B; shape (p, p)."""

@@ -15,6 +15,7 @@ from sf_gtomo.inference.robust.sandwich import sandwich
 
 _MOST_BLOCKS, _FEWEST_BLOCKS = 2048, 48
 _INFORMATION_VALUES = 2**20
+_CACHED_VALUES = 2**16
 _SHORTEST_RUN = 4
 
 
@@ -90,8 +91,8 @@ def block_scores(
     information[:, state:, :width] = information[:, :width, state:].transpose(0, 2, 1)
     information[:, :width, :width] = space.unpacked(projectors.T).transpose(2, 0, 1)
     scores[:, width:state] = space.vector(space.unpacked((second - projectors).T).T) / 2
-    for gram in grams:
-        gram[:] = space.sandwich(gram) / 2
+    for some in np.array_split(grams, min(grams.size // _CACHED_VALUES + 1, count)):
+        some[:] = space.sandwich(some) / 2
     return scores, information, np.bincount(block, pieces.counts)
 
 
