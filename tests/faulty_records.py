@@ -54,7 +54,7 @@ class Light:
         shots = len(phases)
         if self.photon:
             return np.sqrt(rng.chisquare(3, shots)) * rng.choice([-1, 1], shots)
-        x, p = self._points(shots, rng).T
+        x, p = self.points(shots, rng).T
         return (x * np.cos(phases) + p * np.sin(phases)) * self._gain(shots)
 
     def heterodyne(self, shots, rng):
@@ -62,7 +62,7 @@ class Light:
         if self.photon:
             turn = rng.uniform(0, 2 * np.pi, shots)
             return np.sqrt(rng.chisquare(4, shots))[:, None] * np.c_[np.cos(turn), np.sin(turn)]
-        points = self._points(shots, rng) * self._gain(shots)[:, None]
+        points = self.points(shots, rng) * self._gain(shots)[:, None]
         return (points + self.noise(shots, rng)) / np.sqrt(2)
 
     def noise(self, shots, rng):
@@ -74,7 +74,8 @@ class Light:
             white *= np.sqrt((self.tails - 2) / rng.chisquare(self.tails, (len(white), 1)))
         return white[100:]
 
-    def _points(self, shots, rng):
+    def points(self, shots, rng):
+        """Points (shots, 2) in phase space."""
         points = self.noise(shots, rng) @ ellipse(*self.decibels).T + self.means
         if not self.jitter:
             return points

@@ -168,12 +168,21 @@ def add_result_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="write an HTML page with the figures, pictures, methods and a LaTeX table",
     )
-    group.add_argument("--target", metavar="FILE", help="bound the distance to this state too")
+    group.add_argument(
+        "--target", metavar="FILE", help="give the distance and fidelity to this state"
+    )
     group.add_argument(
         "--cut",
         type=mode_list,
         metavar="I,J",
-        help="report the logarithmic negativity between these modes and the rest",
+        help="report the entanglement between these modes and the rest",
+    )
+    group.add_argument(
+        "--variance",
+        type=number_list,
+        action="append",
+        metavar="X,...,P,...",
+        help="report the variance of the sum of the quadratures with these weights; may repeat",
     )
 
 

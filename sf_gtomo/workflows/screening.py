@@ -15,7 +15,7 @@ from sf_gtomo.inference.diagnostics.agreement import disagreement
 from sf_gtomo.inference.diagnostics.frame import dependent_columns
 from sf_gtomo.inference.diagnostics.jitter import MOST_KURTOSIS, with_phase_noise
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
-from sf_gtomo.inference.diagnostics.probes import Probes, joint_probes
+from sf_gtomo.inference.diagnostics.probes import Probes, setting_probes
 from sf_gtomo.inference.diagnostics.repeats import Repeats, Source
 from sf_gtomo.inference.diagnostics.settings_fit import settings_findings
 from sf_gtomo.inference.diagnostics.slips import possible_slips
@@ -29,10 +29,12 @@ from sf_gtomo.inference.risk import (
     SITTING_ALARMS,
 )
 from sf_gtomo.inference.systematics.allowances import shot_slack
+from sf_gtomo.inference.robust.joint import observed_estimate
+from sf_gtomo.inference.robust.settings import settings_estimate
 from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
-from sf_gtomo.measurement.observation import Observation
+from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import Protocol
 from sf_gtomo.results.fields import preview_rows
@@ -68,17 +70,15 @@ class _Watched:
         calibration = self.calibration
         return self.setting.readout(calibration.lab) / np.sqrt(calibration.vacuum_variance)
 
-    def findings(self, level: float) -> list[Finding]:
-        lab, modes = self.calibration.lab, self.setting.modes
-        return with_phase_noise(self.monitor.findings, self._probes, lab, modes, level)
+    @property
+    def observation(self) -> Observation:
+        moments = self.calibration.shot_moments(self.monitor.moments(), self.setting)
+        return Request(self.setting, moments.count, "certify").observed(moments, self.calibration)
 
-    def _probes(self) -> list[Probes]:
-        model, raw = self.setting.model(self.calibration.table), self.monitor.moments()
-        if model.projection is not None or dependent_columns(raw).any():
-            return []
-        directions, *shapes = self.monitor.shapes()
-        moments = self.calibration.shot_moments(raw, self.setting)
-        return joint_probes(moments, model, directions @ np.linalg.inv(self.readout), *shapes)
+    def probes(self, light: tuple[Array, Array]) -> list[Probes]:
+        taken, (directions, observed, shots) = self.observation, self.monitor.shapes()
+        directions = directions @ np.linalg.inv(self.readout)
+        return setting_probes(light, taken.moments, taken.model, directions, observed, shots)
 
 
 class Screen:
@@ -121,9 +121,25 @@ class Screen:
     def findings(self, level: float) -> list[Finding]:
         """Return what the shots show against independent draws from one Gaussian state."""
         found = self.repeats.findings()
-        for watched in self._watched:
-            found += watched.findings(level / len(self._watched))
+        for first in self._watched[:1]:
+            lab, modes = first.calibration.lab, first.setting.modes
+            found += with_phase_noise(self._monitored, self._probes, lab, modes, level)
         return one_of_each(found)
+
+    def _monitored(self, level: float) -> list[Finding]:
+        each = level / len(self._watched)
+        return [finding for watched in self._watched for finding in watched.monitor.findings(each)]
+
+    def _probes(self) -> list[Probes]:
+        taken = [watched.observation for watched in self._watched]
+        if any(dependent_columns(each.moments).any() for each in taken):
+            return []
+        homodyne = taken[0].setting.homodyne
+        estimate = settings_estimate(taken) if homodyne else observed_estimate(taken[:1])
+        if estimate is None:
+            return []
+        light = replace(estimate, phase_noise=None).moments()
+        return [each for watched in self._watched for each in watched.probes(light)]
 
 
 def impossible_variances(observation: Observation, level: float) -> list[Finding]:

@@ -33,6 +33,8 @@ def with_phase_noise(
         misshapen = any(finding.name == "shape" for finding in found)
         return (unstated_findings(probes()) if misshapen else []) + found
     made, levels, least, most = probes(), JITTER_TESTS.of(level), *lab.jitter_range(modes)
+    if not made:
+        return findings(level)
     # An excess kurtosis k multiplies the variance of a variance by 1 + k / 2.
     inflation = 1 + min(largest_kurtosis(made, most), MOST_KURTOSIS) / 2
     others = findings(_TESTS * (levels["others"] / _TESTS) ** inflation)

@@ -90,8 +90,9 @@ class JointMonitor:
         """Return the directions (C, d) that are watched, their skewness and excess kurtosis
         (2, C), and the shots behind these."""
         tally = self._complete()
-        x, p = np.split(tally.whiten, 2)
-        directions = np.vstack([x, p, x + p, x - p, x + (math.sqrt(2) - 1) * p])
+        half = len(tally.whiten) // 2
+        x, p = tally.whiten[:half], tally.whiten[half : 2 * half]
+        directions = np.vstack([tally.whiten, x + p, x - p, x + (math.sqrt(2) - 1) * p])
         return directions, tally.shape_sums[0] / max(tally.shape_rows, 1), tally.shape_rows
 
     def _complete(self) -> _Tally:

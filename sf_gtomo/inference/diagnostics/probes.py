@@ -85,18 +85,26 @@ class Probes:
         return m, v + 1 - np.sum(w @ self.cov * w, axis=-1), weights
 
 
-def joint_probes(
-    moments: Moments, model: ShotModel, directions: Array, observed: Array, shots: int
+def setting_probes(
+    light: tuple[Array, Array],
+    moments: Moments,
+    model: ShotModel,
+    directions: Array,
+    observed: Array,
+    shots: int,
 ) -> list[Probes]:
-    """Return the probes of a joint measurement's shots y along `directions` (C, d)."""
+    """Return the probes of one setting's shots y along `directions` (C, detectors).
+
+    `light` holds the means and the covariance in front of the table.
+    """
     if shots < FEWEST_SHOTS:
         return []
-    cov = moments.cov - model.noise_factor @ model.noise_factor.T
-    light = np.arange(len(cov) // 2), moments.mean / model.gain, cov
+    modes = np.arange(len(light[0]) // 2)
     unit = directions / np.linalg.norm(directions @ moments.factor, axis=1, keepdims=True)
+    unit = unit if model.projection is None else unit @ model.projection
     counts, copies = np.full(len(unit), float(shots)), round(model.gain**2)
     parts = (slice(start, start + _AT_ONCE) for start in range(0, len(unit), _AT_ONCE))
-    return [Probes(*light, unit[x, None], counts[x], observed[:, x], copies) for x in parts]
+    return [Probes(modes, *light, unit[x, None], counts[x], observed[:, x], copies) for x in parts]
 
 
 def scan_probes(scan: Scan, means: Array, cov: Array, noise: Array) -> list[Probes]:

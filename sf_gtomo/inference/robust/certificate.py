@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.gaussian.symplectic import Array, inverse, williamson
+from sf_gtomo.gaussian.symplectic import Array, inverse, square_factor, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
@@ -95,8 +95,12 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
             values, axes = np.linalg.eigh(to_g @ changes @ to_g.T)
             each = local_norm(np.linalg.norm(shifts, axis=1), values)
             norm += each.reshape(-1, tolerance.alternatives).max(axis=1).sum()
-            envelope += np.tensordot(axes * np.abs(values)[:, None], axes, ((0, 2), (0, 2)))
-            moves += [x.T for x in shifts.reshape(-1, tolerance.alternatives, width) if x.any()]
+            sizes = axes * np.sqrt(np.abs(values))[:, None]
+            for roots in sizes.reshape(-1, tolerance.alternatives, width, width):
+                root = _covering(roots)
+                envelope += root @ root.T
+            groups = shifts.reshape(-1, tolerance.alternatives, width, 1)
+            moves += [_covering(group) for group in groups if group.any()]
     back = np.outer(root_g, root_g)
     mean_factor = root_g[:, None] * enclosing(moves)
     region = Region(state, (centre - envelope) * back, (centre + envelope) * back, mean_factor)
@@ -107,6 +111,14 @@ def robust_conclusion(estimate: MomentEstimate, delta: float) -> Conclusion:
     """Return the conclusion of a record whose stated phase noise is undone."""
     certificate = robust_certificate(estimate, delta)
     return Conclusion(certificate.region, certificate.epsilon, (UNDONE,), "asymptotic", estimate)
+
+
+def _covering(roots: Array) -> Array:
+    """Return a square C with R R^T <= C C^T for each R in `roots` (k, d, r)."""
+    joined = np.hstack(list(roots))
+    floor = (1e-7 * np.linalg.norm(joined) + 1e-150) * np.eye(len(joined))
+    root = square_factor(np.hstack([joined, floor]))
+    return root * np.linalg.norm(np.linalg.solve(root, roots), 2, axis=(1, 2)).max()
 
 
 def _spread(draws: Array) -> float:

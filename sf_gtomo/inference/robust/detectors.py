@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from typing import Protocol
 
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.estimate import MomentEstimate
-from sf_gtomo.inference.robust.shifts import LowRankShifts
+from sf_gtomo.inference.robust.shifts import LowRankShifts, Shifts
 from sf_gtomo.inference.robust.sources import Influence
 from sf_gtomo.measurement.calibration import Blank, Calibration
 
 _STEP = 1e-6
+
+
+class Response(Protocol):
+    """How an estimate follows each detector's readings."""
+
+    def rescaled(self, gain: Array, noise: Array) -> Shifts: ...
+
+    def displaced(self, constants: Array) -> Shifts: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +74,7 @@ class DetectorFrame:
         return LowRankShifts(constants[:, None] * self.offsets, none, none)
 
 
-def record_errors(frame: DetectorFrame, calibration: Calibration) -> list[Influence]:
+def record_errors(frame: Response, calibration: Calibration) -> list[Influence]:
     """Return the statistical errors that the vacuum and dark records pass on."""
     found = []
     for name in ("vacuum", "dark"):
@@ -81,7 +90,7 @@ def record_errors(frame: DetectorFrame, calibration: Calibration) -> list[Influe
     return found
 
 
-def _of(blank: Blank, shifts: LowRankShifts) -> Influence:
+def _of(blank: Blank, shifts: Shifts) -> Influence:
     # One column that stands for all detectors is wrong for all of them alike.
     mixing = np.ones((1, len(shifts))) if blank.shared else None
     return Influence(shifts, blank.degrees or blank.count - 1.0, mixing)

@@ -16,13 +16,12 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.figures import Figure
 from sf_gtomo.inference.robust.estimate import Candidate, MomentEstimate
 from sf_gtomo.inference.robust.shifts import DenseShifts, Gradient
-from sf_gtomo.inference.robust.sources import Tolerance
+from sf_gtomo.inference.robust.sources import MOST_ALTERNATIVES, Tolerance
 
 FEWEST_DEGREES = 2
 # Errors of this many times the real size bias a concave figure by at least sqrt(1 + 4) - 1 = 1.24
 # times its real bias, since that bias is convex in the size of the errors.
 _AMPLIFIED = 2.0
-_MOST_EVALUATED = 64
 # Phases written with four or five digits leave about this much of a figure unseen.
 _UNSEEN = 1e-3
 
@@ -121,7 +120,7 @@ class ErrorBars:
             return 0.0, 0.0
         sums, corners = np.zeros(2), []
         for tolerance in tolerances:
-            exact = gradient is None or len(tolerance.shifts) <= _MOST_EVALUATED
+            exact = gradient is None or len(tolerance.shifts) <= MOST_ALTERNATIVES
             if change is not None and exact:
                 effects = np.array([change(x) for x in self._alternatives(tolerance, detected)])
             elif gradient is not None:

@@ -63,11 +63,14 @@ def joint_estimate(
     return replace(estimate, notes=notes)
 
 
-def block_influence(blocks: BlockSums, matrix: Array) -> tuple[DenseShifts, float, tuple[str, ...]]:
+def block_influence(
+    blocks: BlockSums, matrix: Array, stored: int = 0
+) -> tuple[DenseShifts, float, tuple[str, ...]]:
     """Return each block's influence on the mean and covariance of `matrix` @ z.
 
     That is its sum of (z - m) and of (z - m)(z - m)^T - S, over N, with m and S the moments of all
-    shots. Also return the degrees of freedom, and any notes on the blocks.
+    shots. Also return the degrees of freedom, and any notes on the blocks. Each block will
+    take `stored` numbers in a result, by default those of its own shift.
     """
     shots, shares = blocks.count, blocks.counts / blocks.count
     mean = blocks.firsts.sum(axis=0) / shots
@@ -77,7 +80,7 @@ def block_influence(blocks: BlockSums, matrix: Array) -> tuple[DenseShifts, floa
     seconds -= cross + cross.transpose(0, 2, 1)
     # Each column's own mean and variance show a correlation in time, at a cost linear in d.
     watched = np.hstack([firsts, np.einsum("bdd->bd", seconds) / math.sqrt(2)])
-    blocking = choose_blocks(watched, shares, _FEWEST_BLOCKS, seconds[0].size // 2 + 1)
+    blocking = choose_blocks(watched, shares, _FEWEST_BLOCKS, stored or seconds[0].size // 2 + 1)
     share = min(float(np.sum(blocking.merged(shares) ** 2)), 1 - 1e-9)
     scale = math.sqrt(blocking.inflation / (1 - share)) / shots
     shifts = DenseShifts(

@@ -11,6 +11,8 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.shifts import DenseShifts, Gradient, Shifts
 
+MOST_ALTERNATIVES = 81
+"""Up to this many shifts of a tolerance, a curved figure is worked out at each."""
 MOST_DEGREES = 1e9
 """Stands for an error whose size is known exactly."""
 

@@ -15,8 +15,10 @@ from sf_gtomo.inference.robust.detectors import DetectorFrame, record_errors
 from sf_gtomo.inference.robust.error_bars import ErrorBars
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.figures import Robust
+from sf_gtomo.inference.robust.sources import Tolerance
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.phase_noise import Dephasing
 
 # The robust test must confirm a broken uncertainty principle at this level.
 _CONFIRMED = 0.01
@@ -31,7 +33,22 @@ def with_table(
     """
     frame = frame or DetectorFrame.homodyne(estimate)
     estimate = estimate.with_errors(record_errors(frame, calibration))
-    return replace(estimate, phase_noise=calibration.lab.jitter(len(estimate.means) // 2))
+    return with_jitter(estimate, calibration.lab)
+
+
+def with_jitter(estimate: MomentEstimate, lab: Lab) -> MomentEstimate:
+    """Mark the stated phase noise to be undone, and add its tolerance."""
+    modes = len(estimate.means) // 2
+    stated, ends = lab.jitter(modes), lab.jitter_range(modes)
+    estimate = replace(estimate, phase_noise=stated)
+    if not np.ptp(ends, axis=0).any():
+        return estimate
+    # Undoing another jitter is adding the difference, and then undoing the stated one.
+    cov = estimate.frame @ estimate.white @ estimate.frame.T
+    maps = [Dephasing(own * (stated**2 - end**2)) for own in np.eye(modes) for end in ends]
+    means, covs = map(np.array, zip(*(each(estimate.means, cov) for each in maps), strict=True))
+    shifts = estimate.shifts(means - estimate.means, covs - cov)
+    return estimate.with_errors(tolerances=[Tolerance("phase_noise", shifts, detected=False)])
 
 
 def detection_of(lab: Lab, modes: int) -> Detection:
