@@ -7,11 +7,11 @@ import json
 from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
+from sf_gtomo.cli.asked import Asked, asked_figures
 from sf_gtomo.cli.flags import with_flags
 
 if TYPE_CHECKING:
     from sf_gtomo.distance.trace import Distance
-    from sf_gtomo.inference.intervals import Interval
     from sf_gtomo.results.result import Result
 
 
@@ -28,11 +28,11 @@ def emit_result(
         result = replace(result, provenance=replace(result.provenance, command=args.line))
     if args.output:
         result.save(args.output)
-    asked: dict[str, Interval] = {}
+    asked = Asked([], [])
     try:
-        asked = _asked_intervals(result, args)
+        asked = asked_figures(result, args)
     finally:
-        # A mistake in --target or --cut must not cost the result itself.
+        # A mistake in --target, --cut or --variance must not cost the result itself.
         warnings = tuple(with_flags(warning, args) for warning in result.warnings)
         _print(replace(result, warnings=warnings), asked, true_distance, args.json)
     if args.plot:
@@ -45,38 +45,24 @@ def emit_result(
         write_report(result, args.report, asked)
 
 
-def _asked_intervals(result: Result, args: argparse.Namespace) -> dict[str, Interval]:
-    asked = {}
-    if result.epsilon is not None and args.cut is not None:
-        try:
-            asked["log_negativity_of_cut"] = result.intervals.log_negativity(args.cut)
-        except ValueError as error:
-            raise ValueError(f"--cut: {error}") from None
-    if result.epsilon is not None and args.target is not None:
-        from sf_gtomo.cli.states import read_state
-
-        asked["distance_to_target"] = result.intervals.distance_to(read_state(args.target))
-    return asked
-
-
-def _print(
-    result: Result, asked: dict[str, Interval], true_distance: Distance | None, as_json: bool
-) -> None:
+def _print(result: Result, asked: Asked, true_distance: Distance | None, as_json: bool) -> None:
     from sf_gtomo.distance.printing import outward, rounded_up
     from sf_gtomo.results.figures import as_json as interval_json
     from sf_gtomo.results.summary import published_figures, summarise
 
     if as_json:
-        figures = {**published_figures(result), **asked}
+        figures = {**published_figures(result), **{x.name: x.interval for x in asked.certified}}
         data = {**result.to_dict(), "intervals": {k: interval_json(v) for k, v in figures.items()}}
+        for each in asked.robust:
+            data["robust"][each.name] = interval_json(each.interval)
         if true_distance is not None:
             data["true_distance"] = asdict(true_distance)
         print_json(data)
         return
-    rows = [(name.replace("_", " "), str(interval)) for name, interval in asked.items()]
+    rows = [(each.label, str(each.interval)) for each in asked.certified]
     if true_distance is not None:
         shown = rounded_up(true_distance.upper)
         if true_distance.lower < 0.99 * true_distance.upper:
             shown = f"{outward(true_distance.lower, up=False, digits=3)} to {shown}"
         rows.insert(0, ("true distance", f"{shown} ({true_distance.method})"))
-    print(summarise(result, rows))
+    print(summarise(result, rows, asked.robust))

@@ -78,12 +78,12 @@ class Intervals(PublishedFigures[Interval]):
     @cached_property
     def detected_squeezing_db(self) -> Interval:
         """The squeezing that a homodyne detector of this efficiency reads, with no correction."""
-        detection, (centre, floors, ceiling) = self._detection, self._matrices
-        if detection.phase_noise.any():
-            centre, floors, ceiling = self._with_jitter()
-        # The least variance moves away from 1 as any efficiency grows, so the ends suffice.
+        detection = self._detection
+        jitters = map(self._with_jitter, (detection.phase_noise, *detection.phase_noise_ends))
+        # The least variance moves away from 1 as any efficiency grows, and grows with the jitter.
         stated, *ends = (
-            _between(figures.detected_squeezing(efficiency), centre, floors, ceiling)
+            _between(figures.detected_squeezing(efficiency), *matrices)
+            for matrices in jitters
             for efficiency in (detection.efficiency, *detection.efficiency_ends)
         )
         bounds = [bound for interval in (stated, *ends) for bound in interval]
@@ -166,13 +166,15 @@ class Intervals(PublishedFigures[Interval]):
         exponents = largest + below[:, 1].min() ** 2, max(below[:, 0].max() + nearest**2, 0)
         return math.exp(-exponents[0] / 2), math.exp(-exponents[1] / 2)
 
-    def _with_jitter(self) -> tuple[Point, list[Point], Point]:
+    def _with_jitter(self, phase_noise: Array) -> tuple[Point, list[Point], Point]:
         """Return `_matrices` after the phase noise, which keeps the order of quadratic forms.
 
         The jitter of the mean m + e adds a positive Q(m + e). For 0 < a <= 1 that lies between
         (1 - a) Q(m) - Q(e) / a and (1 + a) Q(m) + (1 + 1 / a) Q(e).
         """
-        jitter, means = Dephasing(self._detection.phase_noise**2), self._state.means
+        if not phase_noise.any():
+            return self._matrices
+        jitter, means = Dephasing(phase_noise**2), self._state.means
         moves = self._state.symplectic @ self.region.mean_factor
         own, error = jitter.spread(np.outer(means, means)), jitter.spread(moves @ moves.T)
         a = min(math.sqrt((np.trace(error) + 1e-100) / (np.trace(own) + 1e-100)), 1)

@@ -33,11 +33,13 @@ class Detection:
             a vacuum record, electronic noise e acts as loss.
         phase_noise: Each mode's jitter in rad rms, shape (n,).
         efficiency_ends: The least and the greatest `efficiency`, if it has a tolerance.
+        phase_noise_ends: Likewise.
     """
 
     efficiency: Array
     phase_noise: Array
     efficiency_ends: tuple[Array, ...] = ()
+    phase_noise_ends: tuple[Array, ...] = ()
 
     @classmethod
     def ideal(cls, modes: int) -> Detection:

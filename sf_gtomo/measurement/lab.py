@@ -32,6 +32,7 @@ class Tolerances:
     electronic_noise: PerDetector = 0.0
     max_squeezing_db: float = 0.0
     ancilla_efficiency: float = 0.0
+    phase_noise: PerDetector = 0.0
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
@@ -42,7 +43,7 @@ class Tolerances:
 class Lab(Stored):
     """What the detectors and ancillas can do. The default is ideal.
 
-    The certificate is for the state before the detectors. It takes each of the first four numbers
+    The certificate is for the state before the detectors. It takes each of the first five numbers
     as exact unless that is given as a `Within`. The attribute then holds the stated value, and
     `tolerances` the half-width. Each detector and ancilla may be off by its own amount.
 
@@ -83,7 +84,7 @@ class Lab(Stored):
             electronic_noise: Stated = ...,
             max_squeezing_db: float | Within | None = ...,
             ancilla_efficiency: float | Within = ...,
-            phase_noise: PerDetector = ...,
+            phase_noise: Stated = ...,
             phase_error: PerDetector = ...,
             tolerances: Tolerances = ...,
         ) -> None: ...
@@ -102,6 +103,7 @@ class Lab(Stored):
         object.__setattr__(self, "tolerances", tolerances)
         for name, check in (("phase_noise", check_phase_noise), ("phase_error", _angle)):
             object.__setattr__(self, name, _checked(name, getattr(self, name), check))
+        check_phase_noise("phase_noise", float(self.range_of("phase_noise").max()))
         self.check_detectors(max(np.size(value) for _, value in self._per_detector()))
         for name in _TRANSMISSIONS:
             if not self.range_of(name).min() > 0:
@@ -109,8 +111,11 @@ class Lab(Stored):
 
     @property
     def uncertain(self) -> tuple[str, ...]:
-        """The names of the numbers that have a tolerance, `phase_error` among them."""
-        sizes = {**vars(self.tolerances), "phase_error": self.phase_error}
+        """The names of the numbers that have a tolerance, `phase_error` among them.
+
+        `phase_noise` is not: it acts on the light before the table, and is undone apart.
+        """
+        sizes = {**vars(self.tolerances), "phase_error": self.phase_error, "phase_noise": 0}
         return tuple(name for name, size in sizes.items() if np.any(size))
 
     @property
@@ -155,7 +160,7 @@ class Lab(Stored):
     @property
     def jitters(self) -> bool:
         """Whether any phase noise is stated."""
-        return bool(np.any(self.phase_noise))
+        return bool(np.any(self.phase_noise) or np.any(self.tolerances.phase_noise))
 
     def jitter(self, modes: int) -> Array:
         """Return each mode's `phase_noise`."""
@@ -163,7 +168,7 @@ class Lab(Stored):
 
     def jitter_range(self, modes: int) -> Array:
         """Return the least and the greatest phase noise of each mode, shape (2, modes)."""
-        return np.array([self.jitter(modes)] * 2)
+        return np.array([per_mode(end, modes) for end in self.range_of("phase_noise")])
 
     def check_detectors(self, count: int) -> None:
         """Refuse numbers that were given for another `count` of detectors."""

@@ -39,7 +39,7 @@ class Protocol(ABC):
         goal.lab.check_detectors(self.first_setting.detectors)
         self._check_exact(goal.lab.uncertain)
         check_enough_shots(self.budget, 2 * goal.modes)
-        if goal.lab.jitter(goal.modes).any() and (
+        if goal.lab.jitter_range(goal.modes).any() and (
             goal.rule == "paper" or not self.undoes_phase_noise
         ):
             raise NoGuaranteeError(

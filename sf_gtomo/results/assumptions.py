@@ -28,6 +28,8 @@ def assumptions_of(
     numbers.append(_number(lab, "efficiency", "efficiency"))
     if calibration.dark is None:
         numbers.append(_number(lab, "electronic_noise", "electronic noise"))
+    if lab.jitters:
+        numbers.append(_number(lab, "phase_noise", "phase noise (rad rms)"))
     exact = [f"{name} {_listed(value)}" for name, value, size in numbers if not np.any(size)]
     ranges = [
         f"{name} {_listed(x)} +- {_listed(size)}" for name, x, size in numbers if np.any(size)

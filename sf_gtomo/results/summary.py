@@ -25,8 +25,11 @@ _OF_STATE = "squeezing_db", "antisqueezing_db", "purity", "mean_photons"
 _ALL_EXACT = "Taken as exact: every stated number and every phase."
 
 
-def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
-    """Return the summary of `result`, with the rows `extra` under its guarantee."""
+def summarise(
+    result: ResultFields, extra: Sequence[Row] = (), extra_robust: Sequence[Listed] = ()
+) -> str:
+    """Return the summary of `result`, with the rows `extra` under its guarantee, and with
+    `extra_robust` among the robust figures."""
     n = result.state.num_modes
     details = [(k.replace("_", " "), v) for k, v in result.details.items() if isinstance(v, str)]
     rows = [
@@ -44,7 +47,7 @@ def summarise(result: ResultFields, extra: Sequence[Row] = ()) -> str:
     if result.budget and len(result.budget) > 1:
         sections.append(f"budget of epsilon\n{textwrap.indent(str(result.budget), '  ')}")
     if result.robust:
-        sections.append(_robust(result.robust))
+        sections.append(_robust(result.robust, extra_robust))
     if result.rounds:
         sections.append(rounds_table(result))
     warnings = [f"warning: {warning}" for warning in result.warnings]
@@ -94,8 +97,8 @@ def _figures(result: ResultFields) -> list[Row]:
     return [(LABELS[name], text) for name, text in shown.items()]
 
 
-def _robust(robust: Robust) -> str:
-    listed = listed_figures(robust)
+def _robust(robust: Robust, extra: Sequence[Listed]) -> str:
+    listed = [*listed_figures(robust), *extra]
     if not listed:
         return "Robust figures: the shots are too few for error bars."
 

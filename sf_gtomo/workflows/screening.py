@@ -28,9 +28,9 @@ from sf_gtomo.inference.risk import (
     RUN_ALARMS,
     SITTING_ALARMS,
 )
-from sf_gtomo.inference.systematics.allowances import shot_slack
 from sf_gtomo.inference.robust.joint import observed_estimate
 from sf_gtomo.inference.robust.settings import settings_estimate
+from sf_gtomo.inference.systematics.allowances import shot_slack
 from sf_gtomo.measurement.blocks import BlockSums
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments

@@ -31,7 +31,7 @@ def estimated(result):
 
 
 def check_certified(result, most):
-    assert gt.trace_distance(result.state, SOURCE).upper < result.epsilon < most
+    assert gt.bounds.fisher(result.state, SOURCE) < result.epsilon < most
     assert result.guarantee == "asymptotic"
     assert result.intervals.squeezing_db.lower < 10 < result.intervals.squeezing_db.upper
 

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 from scipy.special import ndtri
@@ -11,12 +13,14 @@ from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, square_factor, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.ellipsoids import enclosing
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.robust.error_bars import FEWEST_DEGREES, student
 from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.measurement.uncertainty import RECORDS
 
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 4000, 60, 2**18
 # A quantile is read from the draws only if this many lie beyond it.
@@ -45,7 +49,20 @@ def no_certificate(estimate: MomentEstimate) -> Certificate:
 
 
 def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
-    """Return the certificate of docs/proof.md, Theorem 3, for Gaussian errors of the moments.
+    """Return an asymptotic certificate from all the errors of `estimate`, with its budget."""
+    whole, weights = _certificate(estimate, delta)
+    shots = tuple(x for x in estimate.sources if not getattr(x, "of_records", False))
+    if len(shots) == len(estimate.sources) and not weights:
+        return whole
+    alone = _certificate(replace(estimate, sources=shots, tolerances=()), delta)[0]
+    if len(shots) < len(estimate.sources):
+        weights = {RECORDS: max(whole.norm - sum(weights.values()) - alone.norm, 0.0), **weights}
+    return replace(whole, budget=Budget.of(whole.epsilon, alone.epsilon, weights))
+
+
+def _certificate(estimate: MomentEstimate, delta: float) -> tuple[Certificate, dict[str, float]]:
+    """Return the certificate of docs/proof.md, Theorem 3, for Gaussian errors of the moments, and
+    what each tolerance adds to its norm.
 
     In the frame where G(state) = I, three norms of the error (t, X) are bounded on one event:
     g(t, X), |W^-1 X W^-1| with W^4 = E X^2, and |C^-1/2 t| with C near E t t^T. The tolerances are
@@ -57,7 +74,7 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
     to_g = inverse(state.symplectic) / root_g[:, None]
     degrees = min(source.degrees for source in estimate.sources)
     if degrees < FEWEST_DEGREES:
-        return no_certificate(estimate)
+        return no_certificate(estimate), {}
 
     count = min(max(_DRAWN_VALUES // width**2, _FEWEST_DRAWS), _MOST_DRAWS)
     shifts, changes = estimate.changes(estimate.draw(count, np.random.default_rng(0)))
@@ -89,12 +106,13 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
     centre = to_g @ estimate.moments()[1] @ to_g.T - np.diag(nu / (nu + 1))
     norm += local_norm(0, np.linalg.eigvalsh(centre))
     envelope, moves = size * weight @ weight.T, [radius * shape]
+    added: dict[str, float] = defaultdict(float)
     for tolerance in estimate.tolerances:
         for shifts, changes in estimate.each_change(tolerance.shifts, tolerance.alternatives):
             shifts = shifts @ to_g.T
             values, axes = np.linalg.eigh(to_g @ changes @ to_g.T)
             each = local_norm(np.linalg.norm(shifts, axis=1), values)
-            norm += each.reshape(-1, tolerance.alternatives).max(axis=1).sum()
+            added[tolerance.name] += each.reshape(-1, tolerance.alternatives).max(axis=1).sum()
             sizes = axes * np.sqrt(np.abs(values))[:, None]
             for roots in sizes.reshape(-1, tolerance.alternatives, width, width):
                 root = _covering(roots)
@@ -104,13 +122,12 @@ def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
     back = np.outer(root_g, root_g)
     mean_factor = root_g[:, None] * enclosing(moves)
     region = Region(state, (centre - envelope) * back, (centre + envelope) * back, mean_factor)
-    return Certificate(region, float(norm))
+    return Certificate(region, float(norm + sum(added.values()))), dict(added)
 
 
 def robust_conclusion(estimate: MomentEstimate, delta: float) -> Conclusion:
     """Return the conclusion of a record whose stated phase noise is undone."""
-    certificate = robust_certificate(estimate, delta)
-    return Conclusion(certificate.region, certificate.epsilon, (UNDONE,), "asymptotic", estimate)
+    return Conclusion.of(robust_certificate(estimate, delta), (UNDONE,), "asymptotic", estimate)
 
 
 def _covering(roots: Array) -> Array:

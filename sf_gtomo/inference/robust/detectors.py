@@ -93,4 +93,4 @@ def record_errors(frame: Response, calibration: Calibration) -> list[Influence]:
 def _of(blank: Blank, shifts: Shifts) -> Influence:
     # One column that stands for all detectors is wrong for all of them alike.
     mixing = np.ones((1, len(shifts))) if blank.shared else None
-    return Influence(shifts, blank.degrees or blank.count - 1.0, mixing)
+    return Influence(shifts, blank.degrees or blank.count - 1.0, mixing, of_records=True)

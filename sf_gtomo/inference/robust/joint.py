@@ -31,7 +31,7 @@ def observed_estimate(looks: Sequence[Observation]) -> MomentEstimate:
     moments = functools.reduce(operator.add, (look.moments for look in looks))
     estimate = joint_estimate(moments, model.gain, model.noise_factor, last.blocks)
     frame = DetectorFrame.joint(estimate, last.mixing, model.gain)
-    return with_table(estimate, last.calibration, frame)
+    return with_table(estimate, last.calibration, frame, last.setting)
 
 
 def robust_blank(moments: Moments, blocks: BlockSums, detectors: int) -> Blank:

@@ -52,6 +52,7 @@ class Influence:
         mixing: If given, the vectors are the sums of `shifts` with these weights, shape (B, m).
         leverage: If given, each figure has its own degrees of freedom.
         by_block: Whether each vector is one block's, so that heavy tails show among them.
+        of_records: Whether it comes from the vacuum or dark record.
     """
 
     shifts: Shifts
@@ -59,6 +60,7 @@ class Influence:
     mixing: Array | None = None
     leverage: Leverage | None = None
     by_block: bool = False
+    of_records: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "degrees", min(float(self.degrees), MOST_DEGREES))

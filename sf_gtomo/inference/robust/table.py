@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sf_gtomo.errors import UndeterminedError
+from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference import figures
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.published import Detection
@@ -16,23 +18,36 @@ from sf_gtomo.inference.robust.error_bars import ErrorBars
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.sources import Tolerance
+from sf_gtomo.inference.robust.tolerances import chain_tolerances
+from sf_gtomo.inference.systematics.chain import Chain
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.phase_noise import Dephasing
+from sf_gtomo.measurement.setting import Setting
 
 # The robust test must confirm a broken uncertainty principle at this level.
 _CONFIRMED = 0.01
 
 
 def with_table(
-    estimate: MomentEstimate, calibration: Calibration, frame: DetectorFrame | None = None
+    estimate: MomentEstimate,
+    calibration: Calibration,
+    frame: DetectorFrame | None = None,
+    setting: Setting | None = None,
 ) -> MomentEstimate:
     """Add the errors of `calibration` to `estimate`, and mark the phase noise to be undone.
 
-    `frame` is by default that of one homodyne detector on each mode.
+    `frame` is by default that of one homodyne detector on each mode, whose phase errors are
+    the caller's to add. With two detectors a mode, `setting` is by default plain heterodyne.
     """
-    frame = frame or DetectorFrame.homodyne(estimate)
-    estimate = estimate.with_errors(record_errors(frame, calibration))
+    modes = len(estimate.means) // 2
+    if not calibration.settled:
+        if len(calibration.vacuum_variance) == modes:
+            chain = Chain.of_scan(calibration, None)
+        else:
+            chain = Chain.of_joint(calibration, setting or Setting.plain(modes, "signal"), None)
+        records = record_errors(frame or DetectorFrame.homodyne(estimate), calibration)
+        estimate = estimate.with_errors(records, list(chain_tolerances(estimate, chain)))
     return with_jitter(estimate, calibration.lab)
 
 
@@ -56,9 +71,19 @@ def detection_of(lab: Lab, modes: int) -> Detection:
 
     A joint measurement has two detectors for a mode, and their mean stands for both.
     """
-    kept = np.atleast_1d(np.array(lab.efficiency) / (1 + np.array(lab.electronic_noise)))
-    own = np.resize(kept, 2 * modes).reshape(2, modes).mean(axis=0)
-    return Detection(np.tile(own, 2), lab.jitter(modes))
+
+    def kept(efficiency: Any, noise: Any) -> Array:
+        each = np.resize(np.divide(efficiency, np.add(noise, 1)), 2 * modes)
+        return np.tile(each.reshape(2, modes).mean(axis=0), 2)
+
+    ends: tuple[Array, ...] = ()
+    if not lab.exact:
+        ends = tuple(map(kept, lab.range_of("efficiency"), lab.range_of("electronic_noise")[::-1]))
+    jitter = lab.jitter_range(modes)
+    jitter_ends = tuple(jitter) if np.ptp(jitter, axis=0).any() else ()
+    return Detection(
+        kept(lab.efficiency, lab.electronic_noise), lab.jitter(modes), ends, jitter_ends
+    )
 
 
 def robust_figures(

@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.inference.budget import Budget
+from sf_gtomo.inference.budget import STATISTICS, Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
@@ -182,6 +182,9 @@ def _look(
         _final_outlook(protocol, steering[-1], first.setting, goal.epsilon) if steering else None
     )
     sized = first.shots if outlook is None else pace.sure_look(first.shots, outlook)
+    if goal.lab.jitters and latest.budget and latest.budget.largest != STATISTICS:
+        # Only that certificate knows what the phase noise's own tolerance costs.
+        floor = latest.budget
     if below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
     elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / sized):

@@ -56,7 +56,7 @@ def fit(
     guarantee: str = "auto",
     ignore_diagnostics: bool = False,
     options: ReadOptions | None = None,
-    phase_noise: ArrayLike = 0.0,
+    phase_noise: Stated = 0.0,
     lab: Lab | None = None,
     mode: ModeFunction | None = None,
     save_shots: str | os.PathLike[str] | None = None,

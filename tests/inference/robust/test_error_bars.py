@@ -101,8 +101,8 @@ def test_only_wrong_units_and_repeats_suppress_the_figures():
         assert result.robust is None
         assert any("No robust figures" in warning for warning in result.warnings)
     # Correlation makes this pure state's variances look impossible to a test for independent shots.
-    rng, light = np.random.default_rng(0), Light(correlation=0.95, decibels=(0, 0))
-    results = [gt.fit(light.heterodyne(10_000, rng), 1) for _ in range(15)]
+    rng, light = np.random.default_rng(0), Light(correlation=0.99, decibels=(0, 0))
+    results = [gt.fit(light.heterodyne(30_000, rng), 1) for _ in range(10)]
     alarmed = [x for x in results if "uncertainty" in {finding.name for finding in x.findings}]
     assert sum(x.robust is not None for x in alarmed) >= max(len(alarmed) - 1, 1)
 

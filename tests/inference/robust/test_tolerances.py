@@ -1,0 +1,76 @@
+"""The robust intervals hold at the ends of the stated ranges, far beyond the shots' error."""
+
+import numpy as np
+import pytest
+
+import sf_gtomo as gt
+from tests.faulty_records import Light, ellipse, sweeps
+from tests.faulty_table import FaultyDevice, Truth, heterodyne_law, scan_readings
+from tests.lab_records import stepped, two_mode_squeezed
+
+STATE = gt.GaussianState.from_factor([2, -1], ellipse(6, 9))
+LAB = gt.Lab(gt.Within(0.85, 0.03), gt.Within(0.05, 0.02), phase_error=0.03)
+
+
+def misses(robust, state):
+    """Return how far each figure is from the truth, in standard errors. All must hold it."""
+    low, high = np.linalg.eigvalsh(state.cov)[[0, -1]]
+    pairs = [(robust.squeezing_db, -10 * np.log10(low)), (robust.purity, state.purity)]
+    pairs += [(robust.antisqueezing_db, 10 * np.log10(high)), (robust.cov, state.cov)]
+    pairs += [(robust.means, state.means), (robust.mean_photons, state.mean_photons)]
+    for found, true in pairs:
+        assert np.all((found.lower <= true) & (true <= found.upper))
+    return [np.max(np.abs(found.value - true) / found.standard_error) for found, true in pairs]
+
+
+@pytest.mark.parametrize("mixer", [False, True])
+def test_heterodyne_records(mixer):
+    rng, worst = np.random.default_rng(0), []
+    for _ in range(6):
+        truth = Truth.drawn(LAB, 2, rng, edges=True, vacuum_variance=0.01)
+        shots = rng.multivariate_normal(*heterodyne_law(STATE, truth, mixer=mixer), 200_000)
+        worst += misses(gt.fit(shots, gt.Within(1, 0.01), lab=LAB, delta=0.01).robust, STATE)
+    assert max(worst) > 10
+
+
+@pytest.mark.parametrize("pattern", [np.ones, lambda n: (-1) ** np.arange(n)])
+def test_a_scan_with_wrong_phases(pattern):
+    rng, phases = np.random.default_rng(0), stepped(3, 100_000) + 0.3
+    real = phases + 0.03 * np.repeat(pattern(3), 100_000)[:, None]
+    record = scan_readings(STATE, real, Truth(), rng)
+    robust = gt.fit(record, 1, phases, 0.01, lab=gt.Lab(phase_error=0.03)).robust
+    assert max(misses(robust, STATE)) > 5
+    assert robust.squeezing_angle.lower < 0.3 < robust.squeezing_angle.upper < 0.38
+
+
+def test_an_adaptive_run_on_two_modes():
+    rng, state = np.random.default_rng(0), two_mode_squeezed(6)
+    lab = gt.Lab(gt.Within(1, 0.04), ancilla_efficiency=gt.Within(1, 0.03), phase_error=0.02)
+    device = FaultyDevice(state, Truth.drawn(lab, 4, rng, edges=True), 0)
+    source = gt.GaussianState.vacuum(2)
+    robust = gt.tomography(source, shots=400_000, lab=lab, device=device, delta=0.01).robust
+    assert max(misses(robust, state)) > 5
+    assert robust.duan().lower < 10**-0.6 < robust.duan().upper < 0.4
+
+
+def test_the_efficiency_does_not_widen_what_was_detected():
+    rng, phases = np.random.default_rng(0), sweeps(20_000, 5)
+    record = Light(decibels=(4, 6)).homodyne(phases, rng)
+    exact, loose = (
+        gt.fit(record, 1, phases, efficiency=x).robust for x in (0.8, gt.Within(0.8, 0.05))
+    )
+    assert loose.detected_squeezing_db == pytest.approx(exact.detected_squeezing_db)
+    # The variance before the loss is 1 - (1 - v) / efficiency.
+    least = 10 ** (-exact.detected_squeezing_db.value / 10)
+    assert loose.squeezing_db.upper > -10 * np.log10(1 - (1 - least) / 0.75)
+
+
+def test_phase_noise_in_a_range():
+    rng, phases = np.random.default_rng(0), sweeps(200_000, 5)
+    record = Light(jitter=0.05).homodyne(phases, rng)
+    result = gt.fit(record, 1, phases, phase_noise=gt.Within(0.04, 0.01))
+    source = gt.GaussianState.from_factor([0, 0], ellipse(10, 15))
+    assert max(misses(result.robust, source)) > 5
+    assert result.budget["statistics"] < gt.bounds.fisher(result.state, source) < result.epsilon
+    assert result.budget.largest == "phase_noise"
+    assert result.intervals.squeezing_db.lower < 10 < result.intervals.squeezing_db.upper
