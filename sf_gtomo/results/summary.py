@@ -100,7 +100,8 @@ def _figures(result: ResultFields) -> list[Row]:
 def _robust(robust: Robust, extra: Sequence[Listed]) -> str:
     listed = [*listed_figures(robust), *extra]
     if not listed:
-        return "Robust figures: the shots are too few for error bars."
+        cause = " ".join(robust.notes) or "Too few shots bear on them."
+        return textwrap.fill(f"Robust figures: none has an error bar. {cause}", _WIDTH)
 
     def row(each: Listed) -> Row:
         marked = getattr(each.interval, "property_of", None) == GAUSSIAN

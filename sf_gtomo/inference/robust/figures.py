@@ -50,7 +50,7 @@ class RobustInterval(Interval):
         return interval
 
     def __str__(self) -> str:
-        if np.ndim(self.value) or not 0 < self.standard_error < math.inf:
+        if np.ndim(self.value) or not 0 < self.standard_error < self.upper - self.lower:
             return super().__str__()
         value, ends = super().__str__().split(" ", 1)
         digits = max(1 - math.floor(math.log10(self.standard_error)), 0)
@@ -102,13 +102,26 @@ class Robust(PublishedFigures[RobustInterval]):
     @cached_property
     def squeezing_db(self) -> RobustInterval:
         """-10 log10 of the smallest quadrature variance, corrected for stated loss and noise."""
-        reach = self._bars.of(figures.SQUEEZING, self.delta)
-        least = 0.0
-        if reach.value < 2 * reach.below:
+        return self._squeezing(figures.SQUEEZING, 1.0)
+
+    @cached_property
+    def detected_squeezing_db(self) -> RobustInterval:
+        """The squeezing that a homodyne detector of this efficiency reads, with no correction."""
+        efficiency = self.detection.efficiency
+        return self._squeezing(figures.detected_squeezing(efficiency), float(efficiency.max()))
+
+    @cached_property
+    def antisqueezing_db(self) -> RobustInterval:
+        """10 log10 of the largest quadrature variance."""
+        return self._interval(replace(figures.ANTISQUEEZING, least=1.0))
+
+    def _squeezing(self, figure: Figure, kept: float) -> RobustInterval:
+        reach, least = self._bars.of(figure, self.delta), figure.least
+        if reach.value - least < 2 * reach.below:
             # The shots hardly resolve it, but the uncertainty principle bounds it.
             largest = self._bars.of(figures.ANTISQUEEZING, self.delta / 100)
-            least = 1 / max(largest.value + largest.above, 1)
-        return _shown(replace(figures.SQUEEZING, least=least), reach)
+            least += kept / max(largest.value + largest.above, 1)
+        return _shown(replace(figure, least=least), reach)
 
     def __repr__(self) -> str:
         return f"<Robust: figures of {self._modes} mode(s), each at delta {self.delta:g}>"
@@ -189,7 +202,9 @@ class Robust(PublishedFigures[RobustInterval]):
 
 def _shown(figure: Figure, reach: Reach) -> RobustInterval:
     """Return the interval within what physics allows, on the figure's own scale."""
-    shown = figure.interval(reach.value, reach.value - reach.below, reach.value + reach.above)
+    # An estimate that physics rules out must not shrink its interval to a point.
+    upper = max(reach.value + reach.above, figure.least + reach.above / 2)
+    shown = figure.interval(reach.value, reach.value - reach.below, upper)
     value, step = min(max(reach.value, figure.least), figure.most), 1e-3 * reach.error
     side = step if value + step <= figure.most else -step
     error = 1e3 * abs(figure.shown(value + side) - shown.value)

@@ -22,7 +22,7 @@ from sf_gtomo.measurement.calibration import Blank
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.observation import Observation
 
-_FEWEST_BLOCKS = 16
+_FEWEST_BLOCKS, _FEWEST_SHOTS = 16, 30
 
 
 def observed_estimate(looks: Sequence[Observation]) -> MomentEstimate:
@@ -38,6 +38,8 @@ def robust_blank(moments: Moments, blocks: BlockSums, detectors: int) -> Blank:
     """Return the blank of a record, with errors that hold for correlated or heavy-tailed noise."""
     shifts, degrees, _ = block_influence(blocks, blocks.frame)
     squares = np.array([shifts.means, np.einsum("bdd->bd", shifts.covs)]) ** 2
+    if not degrees:
+        return Blank.of(moments, detectors)
     errors = np.broadcast_to(np.sqrt(squares.sum(axis=1)), (2, detectors))
     return replace(Blank.of(moments, detectors), errors=errors, degrees=degrees)
 
@@ -87,4 +89,5 @@ def block_influence(
         scale * blocking.merged(firsts) @ matrix.T,
         scale * matrix @ blocking.merged(seconds) @ matrix.T,
     )
-    return shifts, 1 / (share * math.sqrt(blocking.inflation)) - 1, blocking.notes
+    degrees = 1 / (share * math.sqrt(blocking.inflation)) - 1
+    return shifts, degrees if shots >= _FEWEST_SHOTS else 0.0, blocking.notes

@@ -107,6 +107,16 @@ def test_only_wrong_units_and_repeats_suppress_the_figures():
     assert sum(x.robust is not None for x in alarmed) >= max(len(alarmed) - 1, 1)
 
 
+def test_a_glitch_or_a_handful_of_shots_gives_no_error_bar():
+    rng, phases = np.random.default_rng(0), stepped(400, 50)
+    record = homodyne(squeezed(6), phases, rng)
+    record[77] = 1e4
+    for result in (gt.fit(record, 1, phases), gt.fit(rng.normal(0, 2, (12, 2)), 1)):
+        assert "none has an error bar" in repr(result) or result.robust is None
+    with pytest.raises(UndeterminedError, match="Too few"):
+        result.robust.variance([1, 0])
+
+
 def test_one_or_two_phases_give_their_variances():
     rng, state = np.random.default_rng(0), squeezed(6, angle=0, means=(1, 2))
     phases = np.repeat([[0], [1.5708], [3.1416]], 4000, axis=0)
