@@ -9,6 +9,7 @@ import pytest
 import sf_gtomo as gt
 from sf_gtomo.cli.main import main
 from tests.faulty_records import Light, ellipse, sweeps
+from tests.faulty_table import FaultyDevice, Truth
 from tests.lab_records import two_mode_squeezed, wigner_points
 from tests.optical_table import detector_law
 
@@ -84,6 +85,13 @@ def test_the_simulator_jitters(protocol):
     result = gt.tomography(SOURCE, protocol, epsilon=0.15, lab=gt.Lab(phase_noise=0.04), seed=0)
     check_certified(result, 0.15)
     assert result.robust.detected_squeezing_db.upper < 9
+
+
+def test_a_run_ends_if_the_stated_jitter_is_not_there():
+    device = FaultyDevice(gt.GaussianState.from_factor([0, 0], ellipse(15, 15)), Truth(), 0)
+    result = gt.tomography(gt.GaussianState.vacuum(1), lab=gt.Lab(phase_noise=0.03), device=device)
+    assert result.epsilon is None
+    assert device.shots < 10**6
 
 
 def test_a_paused_run_undoes_jitter(tmp_path):

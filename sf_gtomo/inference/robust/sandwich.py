@@ -19,8 +19,9 @@ from sf_gtomo.inference.robust.sources import Influence, Leverage
 _MOST_AXES = 100
 _FEWEST_BLOCKS = 32
 _NEARLY_ALL = 1 - 1e-9
-# A block that has this share of the error, and moves the estimate by this much of itself.
-_DOMINANT, _UPSETTING = 0.8, 0.3
+# A block's squared score as a share of all, and per shot of the record. At this much it moves a
+# variance by about a third.
+_DOMINANT, _UPSETTING = 0.6, 0.03
 _GLITCH = "One short stretch of the record decides the fit. If it holds a glitch, take that out."
 
 
@@ -98,8 +99,8 @@ def sandwich(
     shares = np.clip(shares, 1e-12, _NEARLY_ALL)
     vectors = residuals * np.sqrt(blocking.inflation / (1 - shares)) @ root.T
     shares = np.minimum(shares * math.sqrt(blocking.inflation), _NEARLY_ALL)
-    sizes = np.sum(vectors[:, :state] ** 2, axis=1)
-    if sizes.max() > max(_DOMINANT * sizes.sum(), _UPSETTING**2):
+    sizes = np.sum(residuals**2, axis=1)
+    if sizes.max() > max(_DOMINANT * sizes.sum(), _UPSETTING * lengths.sum(), 10 * len(total)):
         # The fit has bent to that block, and its errors would describe a wrong ellipse.
         shares, blocking = np.full_like(shares, _NEARLY_ALL), replace(blocking, notes=(_GLITCH,))
     leverage = Leverage(as_shifts(root.T, width), shares) if len(total) <= _MOST_AXES else None

@@ -7,7 +7,7 @@ such choice, so they spend none of delta, and their shots are not used again.
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -21,6 +21,7 @@ from sf_gtomo.inference.joint.estimate import Estimate, estimate
 from sf_gtomo.inference.risk import delta_split
 from sf_gtomo.inference.robust.certificate import UNDONE, robust_certificate
 from sf_gtomo.inference.robust.joint import observed_estimate
+from sf_gtomo.inference.robust.table import overcorrection_findings
 from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
@@ -38,6 +39,7 @@ from sf_gtomo.protocols.rules.pace import PACES, on_grid
 
 # Fewer would not show a wrong unit in a lab's first record.
 _STEERING_SHOTS_PER_MODE = 200
+_SURELY = 1e-6
 _MOST_STEERING_ROUNDS = 24
 _FLOOR_PILOT = 4000
 """A run is refused for its floor only after a pilot of so many shots a mode."""
@@ -182,12 +184,15 @@ def _look(
         _final_outlook(protocol, steering[-1], first.setting, goal.epsilon) if steering else None
     )
     sized = first.shots if outlook is None else pace.sure_look(first.shots, outlook)
-    if goal.lab.jitters and latest.budget and latest.budget.largest != STATISTICS:
-        # Only that certificate knows what the phase noise's own tolerance costs.
-        floor = latest.budget
+    stuck = stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / sized)
+    if goal.lab.jitters:
+        # Neither the forecast nor that floor knows what undoing the phase noise costs.
+        stuck = _stalled_with_jitter(looks, latest, at_look)
+        if latest.budget and latest.budget.largest != STATISTICS:
+            floor = latest.budget
     if below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
-    elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / sized):
+    elif stuck:
         warning = STALLED
     elif outlook is not None and taken < left:
         # Units that were corrected during a paused run may have moved the forecast.
@@ -201,3 +206,14 @@ def _look(
     # Every look holds on the same event, so the best of them may be reported.
     best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
     return Conclusion.of(best, [warning])
+
+
+def _stalled_with_jitter(
+    looks: Sequence[Observation], latest: Certificate, at_look: Callable[[int], Certificate]
+) -> bool:
+    """Whether eight times the shots have hardly lowered epsilon, or too much jitter is stated."""
+    if latest.epsilon == 1:
+        return bool(overcorrection_findings(observed_estimate(looks), (), _SURELY))
+    totals = np.cumsum([look.shots for look in looks])
+    earlier = int(np.count_nonzero(8 * totals <= totals[-1]))
+    return earlier > 0 and latest.epsilon > 0.8 * at_look(earlier).epsilon

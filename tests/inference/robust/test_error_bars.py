@@ -112,7 +112,7 @@ def test_a_glitch_or_a_handful_of_shots_gives_no_error_bar():
     record = homodyne(squeezed(6), phases, rng)
     record[77] = 1e4
     for result in (gt.fit(record, 1, phases), gt.fit(rng.normal(0, 2, (12, 2)), 1)):
-        assert "none has an error bar" in repr(result) or result.robust is None
+        assert "none has an error bar" in repr(result)
     with pytest.raises(UndeterminedError, match="Too few"):
         result.robust.variance([1, 0])
 
