@@ -92,7 +92,7 @@ def judged(results):
 _JUDGED = "Withheld", "Median epsilon", "Largest", "Missed", "10 dB in `intervals`", "In `robust`"
 
 
-def jitter(rng, records=50):
+def jitter(rng, records=40):
     header("Record", "Jitter (mrad)", "Named if unstated", "Estimates (mrad)", *_JUDGED)
     for kind, phases in (("Homodyne", sweeps(300_000, 20)), ("Heterodyne", 300_000)):
         for size in (0.02, 0.04):
@@ -108,7 +108,7 @@ def jitter(rng, records=50):
 
 def runs(rng, records=100):
     header("Protocol", "Median copies", *_JUDGED)
-    for protocol in ("adaptive", "heterodyne", "transpose"):
+    for protocol in ("adaptive", "adaptive-homodyne", "transpose"):
         lab, seeds = gt.Lab(phase_noise=0.04), rng.integers(2**32, size=records).tolist()
         results = [gt.tomography(SOURCE, protocol, epsilon=0.2, lab=lab, seed=x) for x in seeds]
         row(protocol, int(np.median([result.copies for result in results])), *judged(results))

@@ -17,6 +17,8 @@ from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.lagrangian.calibrated import certify_settings
 from sf_gtomo.inference.lagrangian.design import Design
 from sf_gtomo.inference.lagrangian.pivots import fewest_shots
+from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.settings import MOST_MODES, settings_estimate
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
 from sf_gtomo.measurement.setting import Setting
@@ -29,6 +31,7 @@ class AdaptiveHomodyne(Protocol):
     """Each sitting's settings are evenly spread in the frame that the last one found."""
 
     adapts = True
+    undoes_phase_noise = True
 
     def __init__(self, goal: Goal) -> None:
         super().__init__(goal)
@@ -36,6 +39,11 @@ class AdaptiveHomodyne(Protocol):
             raise NoGuaranteeError(
                 'adaptive homodyne is not one of the paper\'s protocols, so `rule="paper"` has no '
                 'counts for it; use `rule="certified"`'
+            )
+        if goal.lab.jitters and goal.modes > MOST_MODES:
+            raise NoGuaranteeError(
+                f"adaptive homodyne undoes `phase_noise` on at most {MOST_MODES} modes; use "
+                '`protocol="adaptive"`'
             )
         count, each = 2 * goal.modes + 1, fewest_shots(goal.modes)
         if self.budget < count * each:
@@ -57,6 +65,9 @@ class AdaptiveHomodyne(Protocol):
 
     def certificate(self, observations: Sequence[Observation], delta: float) -> Certificate:
         return certify_settings(observations, delta, delta)
+
+    def robust_estimate(self, observations: Sequence[Observation]) -> MomentEstimate | None:
+        return settings_estimate(observations)
 
     def floor(self, state: GaussianState, calibration: Calibration) -> Budget:
         return sittings.forecast_for(self.goal, state, calibration).floor

@@ -198,9 +198,12 @@ def _design_findings(history: Sequence[Observation], *, final: bool) -> list[Fin
     last, levels = history[-1], HOMODYNE_ROUNDS.of(RUN_ALARMS["rounds"])
     if not last.setting.homodyne or (last.stage == "certify" and not final):
         return []
+    # Chi-square's tail is about exponential, so this power allows for the jitter's kurtosis.
+    power = 1 + MOST_KURTOSIS / 2 if last.calibration.lab.jitters else 1
     if last.stage == "certify":
-        return settings_findings([x for x in history if x.stage == "certify"], levels["final"])
-    level = levels["sittings"] * SITTING_ALARMS.share(last.sitting - 1)
+        certifying = [x for x in history if x.stage == "certify"]
+        return settings_findings(certifying, levels["final"] ** power)
+    level = (levels["sittings"] * SITTING_ALARMS.share(last.sitting - 1)) ** power
     return settings_findings([x for x in history if x.sitting == last.sitting], level)
 
 

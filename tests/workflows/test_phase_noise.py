@@ -80,7 +80,7 @@ def test_too_much_stated_jitter_gives_no_figures():
     assert "`phase_noise` is too large" in result.findings[-1].message
 
 
-@pytest.mark.parametrize("protocol", ["adaptive", "transpose"])
+@pytest.mark.parametrize("protocol", ["adaptive", "transpose", "adaptive-homodyne"])
 def test_the_simulator_jitters(protocol):
     result = gt.tomography(SOURCE, protocol, epsilon=0.15, lab=gt.Lab(phase_noise=0.04), seed=0)
     check_certified(result, 0.15)

@@ -7,13 +7,13 @@ such choice, so they spend none of delta, and their shots are not used again.
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sf_gtomo.gaussian.state import GaussianState
-from sf_gtomo.inference.budget import STATISTICS, Budget
+from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.calibrated import certify_observations, systematic_floor
@@ -21,7 +21,6 @@ from sf_gtomo.inference.joint.estimate import Estimate, estimate
 from sf_gtomo.inference.risk import delta_split
 from sf_gtomo.inference.robust.certificate import UNDONE, robust_certificate
 from sf_gtomo.inference.robust.joint import observed_estimate
-from sf_gtomo.inference.robust.table import overcorrection_findings
 from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
@@ -35,11 +34,11 @@ from sf_gtomo.protocols.rules.floor import (
     stalled,
 )
 from sf_gtomo.protocols.rules.forecast import Outlook
+from sf_gtomo.protocols.rules.jitter import jitter_floor, jitter_stalled
 from sf_gtomo.protocols.rules.pace import PACES, on_grid
 
 # Fewer would not show a wrong unit in a lab's first record.
 _STEERING_SHOTS_PER_MODE = 200
-_SURELY = 1e-6
 _MOST_STEERING_ROUNDS = 24
 _FLOOR_PILOT = 4000
 """A run is refused for its floor only after a pilot of so many shots a mode."""
@@ -186,10 +185,8 @@ def _look(
     sized = first.shots if outlook is None else pace.sure_look(first.shots, outlook)
     stuck = stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / sized)
     if goal.lab.jitters:
-        # Neither the forecast nor that floor knows what undoing the phase noise costs.
-        stuck = _stalled_with_jitter(looks, latest, at_look)
-        if latest.budget and latest.budget.largest != STATISTICS:
-            floor = latest.budget
+        shots, floor = [look.shots for look in looks], jitter_floor(latest, floor)
+        stuck = jitter_stalled(shots, observed_estimate(looks), latest, at_look)
     if below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
     elif stuck:
@@ -206,14 +203,3 @@ def _look(
     # Every look holds on the same event, so the best of them may be reported.
     best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
     return Conclusion.of(best, [warning])
-
-
-def _stalled_with_jitter(
-    looks: Sequence[Observation], latest: Certificate, at_look: Callable[[int], Certificate]
-) -> bool:
-    """Whether eight times the shots have hardly lowered epsilon, or too much jitter is stated."""
-    if latest.epsilon == 1:
-        return bool(overcorrection_findings(observed_estimate(looks), (), _SURELY))
-    totals = np.cumsum([look.shots for look in looks])
-    earlier = int(np.count_nonzero(8 * totals <= totals[-1]))
-    return earlier > 0 and latest.epsilon > 0.8 * at_look(earlier).epsilon

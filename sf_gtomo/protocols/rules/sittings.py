@@ -33,6 +33,7 @@ from sf_gtomo.protocols.rules.floor import (
     floor_advice,
     stalled,
 )
+from sf_gtomo.protocols.rules.jitter import jitter_floor, jitter_stalled
 from sf_gtomo.protocols.rules.pace import on_grid
 
 Sitting = Sequence[Observation]
@@ -151,13 +152,17 @@ def _look(protocol: Protocol, looks: Sequence[Sitting], left: int) -> Step:
     counts, floor = np.array([each.shots for each in first]), Budget({STATISTICS: 0.0})
     if not calibration.settled:
         floor = protocol.floor(latest.state, calibration)
+    stuck = stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / counts.sum())
+    if goal.lab.jitters:
+        shots, floor = [sum(x.shots for x in look) for look in looks], jitter_floor(latest, floor)
+        stuck = jitter_stalled(shots, protocol.robust_estimate(everything), latest, at_look)
     if taken >= left:
         warning = goal.ceiling_warning
     elif not Bearing.of(misfit_of(everything)).sees_all:
         warning = _UNSUITED
     elif below_floor(goal.epsilon, floor.systematic):
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
-    elif stalled(goal.epsilon, latest.epsilon, floor.systematic, taken / counts.sum()):
+    elif stuck:
         warning = STALLED
     else:
         # These counts depend on the first look's and on `index` alone, never on the shots.
