@@ -6,6 +6,7 @@ a form of degree m in (cos t, sin t), so it holds only the harmonics m, m - 2, .
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable, Iterator
@@ -63,10 +64,8 @@ def harmonic_findings(
         leeway: What phase errors may do to each shot.
     """
     counts, *sums = _sector_sums(residuals, sectors, _scores)
-    angles = np.indices(len(sectors) * [SECTORS]).reshape(len(sectors), -1) * 2 * math.pi / SECTORS
-    tests = [(order, k) for order in _ORDERS for k in _harmonics(order, len(sectors))]
+    tests, waves = _waves(len(sectors))
     rows, harmonics = np.array([order - 3 for order, _ in tests]), np.array([k for _, k in tests])
-    waves = np.stack([np.cos(harmonics @ angles), np.sin(harmonics @ angles)], axis=1)
     grams = (waves * counts) @ waves.transpose(0, 2, 1) + _RIDGE * np.eye(2)
     signals = waves @ (np.array(sums) / _SCORE_DEVIATIONS[:, None])[rows, :, None]
     squares = (signals * np.linalg.solve(grams, signals)).sum(axis=(1, 2)) / inflation
@@ -88,6 +87,15 @@ def harmonic_findings(
         f"as harmonic {name} ({math.sqrt(squares[worst]):.1f} standard errors from 0)."
     )
     return [Finding("shape", message)]
+
+
+@functools.cache
+def _waves(modes: int) -> tuple[list[tuple[int, tuple[int, ...]]], Array]:
+    """Return each test's order and harmonic, and its w in every sector; (tests, 2, sectors)."""
+    angles = np.indices(modes * [SECTORS]).reshape(modes, -1) * 2 * math.pi / SECTORS
+    tests = [(order, k) for order in _ORDERS for k in _harmonics(order, modes)]
+    turns = np.array([k for _, k in tests]) @ angles
+    return tests, np.stack([np.cos(turns), np.sin(turns)], axis=1)
 
 
 def _harmonics(order: int, modes: int) -> Iterator[tuple[int, ...]]:

@@ -6,7 +6,7 @@ This is one step of the search in docs/homodyne.md, "The estimate". Points have 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import lu_factor, lu_solve
+from scipy.linalg import cho_factor, cho_solve, lu_factor, lu_solve
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
@@ -41,7 +41,7 @@ def nearest_allowed(target: Array, metric: Array, margin: Array, tolerance: floa
         inverse = np.linalg.inv(slack)
         barrier = gap / width * max((1 - length) ** 2, 0.05)
         curvature = space.between(inverse, dual)
-        step = np.linalg.solve(metric + curvature, barrier * space.vector(inverse.real) - gradient)
+        step = _solve_positive(metric + curvature, barrier * space.vector(inverse.real) - gradient)
         change = space.matrix(step)
         coupling = inverse @ change @ dual
         dual_change = barrier * inverse - dual - (coupling + coupling.conj().T) / 2
@@ -51,6 +51,14 @@ def nearest_allowed(target: Array, metric: Array, margin: Array, tolerance: floa
         point, dual = point + length * step, dual + length * dual_change
         slack = slack + length * change
     return point
+
+
+def _solve_positive(matrix: Array, side: Array) -> Array:
+    """Solve by Cholesky, which is faster, unless rounding has left `matrix` indefinite."""
+    try:
+        return cho_solve(cho_factor(matrix.T, check_finite=False), side, check_finite=False)
+    except np.linalg.LinAlgError:
+        return np.linalg.solve(matrix, side)
 
 
 def _room(matrix: Array, change: Array) -> float:

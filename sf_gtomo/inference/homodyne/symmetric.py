@@ -31,7 +31,7 @@ class SymmetricSpace:
 
     def vector(self, matrices: Array) -> Array:
         """Return the coordinates of matrices (..., d, d), shape (..., p)."""
-        return matrices[..., self.rows, self.columns] * self._scale
+        return self._upper(matrices) * self._scale
 
     def matrix(self, vectors: Array) -> Array:
         """Return the matrices with coordinates (..., p), shape (..., d, d)."""
@@ -43,8 +43,12 @@ class SymmetricSpace:
 
     def packed(self, matrices: Array) -> Array:
         """Return the upper triangles of `matrices` (K, d, d), shape (p, K)."""
-        flat = matrices.reshape(len(matrices), -1)
-        return flat.take(self.rows * len(self._place) + self.columns, axis=1).T
+        return self._upper(matrices).T
+
+    def _upper(self, matrices: Array) -> Array:
+        width = len(self._place)
+        flat = matrices.reshape(*matrices.shape[:-2], width * width)
+        return flat.take(self.rows * width + self.columns, axis=-1)
 
     def triangles(self, factors: Array) -> Array:
         """Return the upper triangles of A_k^T A_k, shape (p, K), from `factors` (n, d, K)."""

@@ -73,7 +73,7 @@ def block_scores(
         sums = _BlockSums(block[done : done + len(part)], part.counts)
         done += len(part)
         white = Whitened.of(part, factor)
-        residuals, triangles = white.residuals(mean), space.triangles(white.design)
+        residuals, triangles = white.residuals(mean), white.projectors
         sums.add(scores[:, :width], residuals)
         sums.add(second, space.triangles(residuals[None]))
         sums.add(projectors, triangles)
