@@ -119,6 +119,8 @@ def scan_probes(scan: Scan, means: Array, cov: Array, noise: Array) -> list[Prob
         rows = np.concatenate([modes, modes + n])
         own = cov[np.ix_(rows, rows)]
         total = own + np.diag(np.tile(noise[modes], 2))
+        if np.linalg.cond(total) > 1e14:  # A glitch has rounded the narrow variances away.
+            continue
         channel = _Channel(scan.values, cos, sin, modes, signs, means[rows], total)
         directions, counts, observed = channel.grouped()
         if len(counts):
