@@ -72,7 +72,7 @@ def joint_split(modes: int) -> Split:
     return _FEW_MODES if modes < 6 else _MANY_MODES
 
 
-LOOKS = Series(0.6, 0.24, 0.08, 0.035, 0.02)
+LOOKS = Series(0.55, 0.27, 0.1, 0.04, 0.02)
 """The signal's part, over the looks of a self-stopping run."""
 FIRST_LOOKS = Series(0.5, 0.25, 0.12, 0.05, 0.03)
 """The same for a paused run that began under the first revision of the rule."""

@@ -39,10 +39,10 @@ class Pace:
 
     def first_look(self, outlook: Outlook) -> float:
         """Return the shots at which the first look is likely to succeed."""
-        sure = _sure_shots(outlook, 0)
-        return (
-            gauge_shots(outlook, outlook.delta * LOOKS.share(0), sure) if outlook.gauges else sure
-        )
+        sure, doubt = _sure_shots(outlook, 0), _doubt(outlook)
+        if not outlook.gauges:
+            return sure
+        return doubt * gauge_shots(outlook, outlook.delta * LOOKS.share(0), sure / doubt)
 
     def sure_look(self, first: int, outlook: Outlook) -> float:
         """Return the shots at which a look should succeed however mixed the state is."""
@@ -56,36 +56,45 @@ class Pace:
         one where the gauge of many modes needs a better frame, or the forecast a better variance.
         """
         balanced = (1.5 * needed * math.sqrt(modes)) ** (2 / 3)
-        blur = float(np.max(fit.mode_noise / fit.state.symplectic_eigenvalues))
-        wanted = max(0.02 * needed, 25 * modes**2, 60 * blur**2)
+        wanted = max(0.02 * needed, 25 * modes**2, 120 * _blur(fit) ** 2)
         return round(max(balanced, min(0.1 * needed, wanted)))
 
     def look_size(self, first: int, index: int, outlook: Outlook) -> int:
         """Return the shots in all at look number `index`, from the steering rounds alone.
 
-        Looks grow ever faster from `first`. The first that comes near the size
-        at which the local bound succeeds whatever the state takes that size, and they start again.
+        Looks grow ever faster from `first`. The first that comes near the size at which the local
+        bound succeeds whatever the state takes that size. Later ones make up for their smaller
+        share of delta too.
         """
-        size, since = float(first), 0
-        near = _sure_shots(outlook, 0) / 1.25
+        size, near, beyond = float(first), _sure_shots(outlook, 0) / 1.25, 0
         for look in range(1, index + 1):
-            since += 1
-            hopeful = size * min(1 + 0.3 * since**1.5, 2.5)
-            if hopeful < near or near == 0:
+            hopeful = size * min(1 + 0.3 * look**1.5, 2.5)
+            if hopeful < near:
                 size = hopeful
+            elif beyond == 0:
+                size, beyond = max(_sure_shots(outlook, look), 1.25 * size), 1
             else:
-                size, since, near = max(_sure_shots(outlook, look), 1.2 * size), 0, 0
+                size, beyond = size * min(1.25 + 0.125 * beyond, 2), beyond + 1
         return on_grid(size)
 
 
 def _sure_shots(outlook: Outlook, look: int) -> float:
     """Return the shots that the local bound needs at a look, allowing for the pilot's noise."""
-    delta = outlook.delta * LOOKS.share(look)
+    unit = unit_thresholds(outlook.modes, outlook.delta * LOOKS.share(look))
     # Only modes that are too warm for a gauge are left to pay for being raised.
-    noiseless = local_shots(
-        outlook, unit_thresholds(outlook.modes, delta), raising_cost(outlook) / 8
-    )
-    return noiseless * (1.03 + min(math.sqrt(outlook.modes / outlook.pilot_shots), 0.15))
+    noiseless = local_shots(outlook, unit, raising_cost(outlook) / 8)
+    frame = 1.02 + min(math.sqrt(outlook.modes / outlook.pilot_shots), 0.15)
+    return noiseless * frame * _doubt(outlook)
+
+
+def _blur(fit: Estimate) -> float:
+    """Return sqrt(shots) times the largest relative error of a symplectic eigenvalue."""
+    return float(np.max(fit.mode_noise / fit.state.symplectic_eigenvalues))
+
+
+def _doubt(outlook: Outlook) -> float:
+    """Return a margin for variances that lie below the noise. An ideal lab's blur is at most 2."""
+    return 1 + min(max(_blur(outlook.fit) - 2, 0) / math.sqrt(outlook.pilot_shots), 0.3)
 
 
 class FirstPace(Pace):
