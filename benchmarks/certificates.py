@@ -56,7 +56,7 @@ def copies(pool):
     found = sweep(
         pool,
         {
-            (name, n, db): (60, {"modes": n, "squeezing_db": db}, {"protocol": name})
+            (name, n, db): (30, {"modes": n, "squeezing_db": db}, {"protocol": name})
             for name, n, db in itertools.product(PROTOCOLS[:2], sizes, levels)
         },
     )
@@ -74,7 +74,7 @@ def tightness(pool):
         pool,
         {
             (lab, name, n): (
-                200,
+                100,
                 {"modes": n, "squeezing_db": 20},
                 {"protocol": name, "lab": LABS[lab]},
             )
@@ -95,7 +95,7 @@ def coverage(pool):
     for delta, shots in ((0.3, None), (0.05, None), (1e-9, None), (0.3, 300), (0.05, 12)):
         cases = {
             key: (
-                30,
+                10,
                 STATES[key[0]],
                 {"protocol": key[1], "lab": LABS[key[2]], "delta": delta, "shots": shots},
             )
@@ -106,7 +106,7 @@ def coverage(pool):
         worst = max(int(np.sum(errors > bounds)) for _, bounds, errors in found)
         target = "epsilon 0.1" if shots is None else f"{shots} shots"
         counts = len(error), np.sum(epsilon == 1), np.sum(error > epsilon)
-        rows.append([f"{delta:g}", target, *counts, f"{worst} of 30"])
+        rows.append([f"{delta:g}", target, *counts, f"{worst} of 10"])
     table(["Delta", "Target", "Runs", "With epsilon 1", "Violations", "Worst case"], rows)
 
 
