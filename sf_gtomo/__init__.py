@@ -33,6 +33,9 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.measurement.within import Within as Within
     from sf_gtomo.protocols.planning import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
+    from sf_gtomo.records.levels.histogram import Histogram as Histogram
+    from sf_gtomo.records.levels.noise_table import NoiseTable as NoiseTable
+    from sf_gtomo.records.levels.reference import Reference as Reference
     from sf_gtomo.records.options import ReadOptions as ReadOptions
     from sf_gtomo.records.traces.band import Band as Band
     from sf_gtomo.records.traces.demodulation import Demodulation as Demodulation
@@ -46,6 +49,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.validation.protocols import validate_protocols as validate_protocols
     from sf_gtomo.workflows.fit.fit import fit as fit
     from sf_gtomo.workflows.lab_run.run import LabRun as LabRun
+    from sf_gtomo.workflows.spectrum.spectrum import spectrum as spectrum
     from sf_gtomo.workflows.tomography import tomography as tomography
 
 __version__ = "0.2.0"
@@ -57,13 +61,16 @@ _EXPORTS = {
     "Distance": "distance.trace",
     "Finding": "inference.finding",
     "GaussianState": "gaussian.state",
+    "Histogram": "records.levels.histogram",
     "Interval": "inference.intervals",
     "Robust": "inference.robust.figures",
     "Lab": "measurement.lab",
     "LabRun": "workflows.lab_run.run",
+    "NoiseTable": "records.levels.noise_table",
     "Plan": "protocols.planning",
     "Pulses": "records.traces.pulses",
     "ReadOptions": "records.options",
+    "Reference": "records.levels.reference",
     "RemoteDevice": "devices.remote.device",
     "RemoteError": "devices.remote.service",
     "Result": "results.result",
@@ -79,6 +86,7 @@ _EXPORTS = {
     "plan": "protocols.planning",
     "preparation": "circuits.sf.program",
     "random_state": "gaussian.random",
+    "spectrum": "workflows.spectrum.spectrum",
     "state_of": "circuits.sf.source",
     "to_blackbird": "circuits.formats.export",
     "to_xir": "circuits.formats.export",

@@ -13,6 +13,7 @@ from sf_gtomo.cli.options import (
 )
 from sf_gtomo.cli.output import emit_result
 from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
+from sf_gtomo.cli.table_options import add_table_arguments, table_options
 from sf_gtomo.cli.trace_options import add_trace_arguments, trace_options
 from sf_gtomo.progress import working_on
 
@@ -41,6 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="give a certificate although a diagnostic failed; the result records this",
     )
     add_trace_arguments(parser)
+    add_table_arguments(parser)
     add_record_arguments(parser, traces=True)
     add_result_arguments(parser)
 
@@ -50,16 +52,16 @@ def run(args: argparse.Namespace) -> int:
     from sf_gtomo.workflows.fit.fit import fit
 
     with working_on("fitting"):
+        options = read_options_from(args)
         result = fit(
-            args.files,
             **unit_options(args),
             delta=args.delta,
             measurement=args.measurement,
             lab=lab_from(args),
             guarantee=args.guarantee,
             ignore_diagnostics=args.ignore_diagnostics,
-            options=read_options_from(args),
-            **trace_options(args),
+            options=options,
+            **{**trace_options(args), **table_options(args, options)},
         )
     emit_result(result, args)
     return 0

@@ -19,6 +19,7 @@ _UNEXPECTED_ERROR = 70  # EX_SOFTWARE of sysexits.h
 _COMMANDS = {
     "run": "reconstruct the state that a Blackbird or XIR program prepares",
     "fit": "reconstruct a state from homodyne or heterodyne records",
+    "spectrum": "show squeezing against sideband frequency",
     "plan": "predict the copies that each protocol needs",
     "distance": "bracket the trace distance between two states",
     "validate": "test bounds or protocols against true distances",

@@ -18,7 +18,9 @@ from sf_gtomo.storage.pictures import NEEDS_MATPLOTLIB, picture_file
 if TYPE_CHECKING:
     from sf_gtomo.measurement.lab import Lab
 
-_INPUTS = {"files", "vacuum", "dark", "program", "state", "target", "folder", "checkpoint"}
+_INPUTS = {"files", "vacuum", "dark", "reference", "program", "state", "target", "folder"}
+_INPUTS |= {"checkpoint"}
+_OUTPUT_KINDS = {"validate": "validation", "spectrum": "spectrum"}
 _RANGES = "Any X may have a tolerance, as in 0.90+-0.02; epsilon then holds across that range."
 
 
@@ -199,7 +201,7 @@ def check_outputs(args: argparse.Namespace) -> None:
     if len(set(files.values())) < len(files):
         raise ValueError(f"{' and '.join(files)} must name different files")
     _check_inputs_survive(values, outputs)
-    kinds = {"output": "validation" if args.command == "validate" else "result"}
+    kinds = {"output": _OUTPUT_KINDS.get(args.command, "result")}
     for name, path in outputs.items():
         check_replaceable(path, kinds.get(name, name))
 

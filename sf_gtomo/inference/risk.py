@@ -94,6 +94,8 @@ SITTING_ALARMS = Series(*15 * [1 / 16])
 BLANKS = Split(vacuum=0.5, dark=0.5)
 BLANK_TESTS = Split(shots=0.8, crosstalk=0.2)
 JOINT_RECORD = Split(shots=0.85, uncertainty=0.15)
+TABLE_TESTS = Split(shots=0.85, uncertainty=0.15)
+"""A histogram, or I/Q shots with a reference. A noise table's scatter has a level of its own."""
 ROUND_TESTS = Split(test=2 / 3, calibration=1 / 3)
 """A test of one round, and the error of the round's calibration that it allows for."""
 AGREEMENT = Split(covariance=0.5, mean=0.5)

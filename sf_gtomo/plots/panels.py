@@ -64,7 +64,7 @@ def overview(result: ResultFields) -> Any:
         for draw, cell in zip(line, row.subfigures(1, len(line), squeeze=False)[0], strict=True):
             draw(result, ax=cell.subplots())
     verdict = f"$\\varepsilon$: {describe_guarantee(result)}, $\\delta$ = {result.delta:g}"
-    figure.suptitle(f"{result.copies:,} copies, {verdict}")
+    figure.suptitle(f"{result.copies:,} copies, {verdict}" if result.copies else verdict)
     return figure
 
 

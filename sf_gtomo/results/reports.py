@@ -55,8 +55,9 @@ class Reports(Stored):
     """A result's reports. Those that do not apply are None, and those in words are printed.
 
     Attributes:
-        record, vacuum_record, dark_record: How each was understood.
+        record, vacuum_record, dark_record, reference_record: How each was understood.
         mode_function, phases: How traces became shots, and where their phases came from.
+        amplifier: `added_photons` in words. They are each mode's, as a reference measured them.
         calibration: `detectors` in words.
         measured_variances: The variances that broke the uncertainty principle.
         scan: A table for each mode.
@@ -69,6 +70,9 @@ class Reports(Stored):
     dark_record: str | None = None
     mode_function: str | None = None
     phases: str | None = None
+    reference_record: str | None = None
+    amplifier: str | None = None
+    added_photons: Array | None = None
     calibration: str | None = None
     detectors: Detectors | None = None
     measured_variances: str | None = None

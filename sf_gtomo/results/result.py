@@ -35,7 +35,7 @@ class Result(ResultFields):
 
     Attributes:
         epsilon: None if the certificate is withheld; 1 if the data certify nothing.
-        copies: Copies of the state consumed, all rounds counted.
+        copies: Copies of the state consumed, all rounds counted; 0 if a table does not tell.
         guarantee: "finite-sample" if proved for this number of shots, otherwise "asymptotic".
         warnings: Everything that a reader of `epsilon` should know.
         findings: The diagnostics that failed. They withhold the certificate unless `overridden`.
@@ -103,7 +103,7 @@ def _decoded(data: Mapping[str, Any]) -> Result:
     result = decode({**data, "state": state, "region": region}, Result)
     check_number("epsilon", result.epsilon or 0, minimum=0, maximum=1)
     check_probability("delta", result.delta)
-    check_count("copies", result.copies)
+    check_count("copies", result.copies, minimum=0)
     if not data["source"]:
         return result
     modelled: Any = {"source": Circuit.from_dict(data["source"]), "lab": result.lab}

@@ -36,7 +36,7 @@ def summarise(
         ("epsilon", describe_guarantee(result)),
         ("delta", f"{result.delta:g}"),
         *extra,
-        ("copies", f"{result.copies:,}"),
+        ("copies", f"{result.copies:,}" if result.copies else "not known"),
         *details,
         *_figures(result),
     ]
@@ -83,7 +83,7 @@ def aligned(rows: Iterable[Row]) -> str:
 def describe_guarantee(result: ResultFields) -> str:
     """Return epsilon with all that qualifies it."""
     if result.epsilon is None:
-        return "withheld (see the warnings)"
+        return f"{'withheld' if result.findings else 'not available'} (see the warnings)"
     if result.epsilon >= 1:
         return f"1 (these shots certify nothing; intervals are {result.guarantee})"
     overridden = ", failed diagnostics overridden" if result.overridden else ""

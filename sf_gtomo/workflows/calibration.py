@@ -55,6 +55,21 @@ def check_units_given(vacuum_variance: object, vacuum: object) -> None:
         raise ValueError("Give either `vacuum_variance` or a `vacuum` record, got both.")
 
 
+def lab_with(lab: Lab | None, **stated: Any) -> Lab:
+    """Return `lab` with the numbers that were stated beside it."""
+    given, ideal = Lab(**stated), Lab()
+    if lab is None:
+        return given
+    if not isinstance(lab, Lab):
+        raise ValueError(f"lab must be a gt.Lab, got {lab!r}")
+    for name in stated:
+        if given.stated(name) != ideal.stated(name):
+            if lab.stated(name) != ideal.stated(name):
+                raise ValueError(f"Give `{name}` either by itself or in `lab`, got both.")
+            lab = replace(lab, **{name: stated[name]})
+    return lab
+
+
 def calibrate(
     lab: Lab,
     detectors: int,
@@ -87,7 +102,7 @@ def calibrate(
         if source is None:
             continue
         try:
-            record = _open_blank(source, checked_options(options))
+            record = open_blank(source, checked_options(options))
             record = record.in_units_of(
                 signal or opened.get("vacuum", record), opened.get("vacuum")
             )
@@ -123,7 +138,7 @@ def _skews(lab: Lab, detectors: int, mixer: bool) -> Array:
     return np.sin(sizes[:, None] + sizes) * np.eye(detectors, k=detectors // 2)
 
 
-def _open_blank(source: Any, options: ReadOptions) -> Record:
+def open_blank(source: Any, options: ReadOptions) -> Record:
     """Open a calibration record, laid out like the signal's if it can be."""
     if isinstance(source, Record):
         return source

@@ -30,6 +30,7 @@ class Remarks:
     reports: Reports = field(default_factory=Reports)
     assumptions: Sequence[str] = ()
     fitted_phases: bool = False
+    uncertified: str = ""  # Why data of this kind give no epsilon, whatever the diagnostics say.
 
     def __add__(self, other: Remarks) -> Remarks:
         return Remarks(
@@ -38,6 +39,7 @@ class Remarks:
             self.reports | other.reports,
             (*self.assumptions, *other.assumptions),
             self.fitted_phases or other.fitted_phases,
+            self.uncertified or other.uncertified,
         )
 
 
@@ -60,9 +62,12 @@ def result_of(
         findings += overcorrection_findings(estimate, findings, level)
         robust = robust_figures(estimate, fields["delta"], calibration.table, findings)
     undetermined = any(finding.name == "undetermined" for finding in findings)
+    undetermined = undetermined or bool(remarks.uncertified)
     withheld = undetermined or (bool(findings) and not ignore_diagnostics)
     warnings = [*remarks.warnings, *(() if withheld else conclusion.warnings)]
     warnings += [finding.message for finding in findings]
+    if remarks.uncertified:
+        warnings.append(remarks.uncertified)
     if estimate is not None and robust is None:
         warnings.append("No robust figures are given: wrong units or repeated shots void them too.")
     budget = conclusion.budget or Budget({STATISTICS: conclusion.epsilon})

@@ -86,6 +86,7 @@ def _certificate(estimate: MomentEstimate, delta: float) -> tuple[Certificate, d
     # Few blocks span few directions, so the shape is drawn towards that of the shots.
     shots = to_g @ estimate.frame
     share = width / min(count, degrees) * np.mean(np.linalg.solve(shots, shifts.T) ** 2)
+    share = share or 1.0  # Means that are taken as given get the radius 0, in any shape.
     shape = np.linalg.cholesky(shifts.T @ shifts / count + share * shots @ shots.T)
     whitened = np.linalg.solve(shape, shifts.T).T
     norms = [
@@ -152,5 +153,5 @@ def _joint_bounds(norms: Array, slopes: Array, delta: float) -> Array:
     """
     reached = max(delta, _BEYOND / norms.shape[1])
     own = np.quantile(norms, 1 - reached, axis=1)
-    factor = np.quantile((norms / own[:, None]).max(axis=0), 1 - reached)
+    factor = np.quantile((norms / np.maximum(own, 1e-300)[:, None]).max(axis=0), 1 - reached)
     return factor * own + slopes * (ndtri(reached) - ndtri(delta))

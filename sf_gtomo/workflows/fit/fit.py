@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,9 +15,13 @@ from sf_gtomo.gaussian.checks import check_array, check_choice, check_delta
 from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.within import Stated, split
+from sf_gtomo.records.levels.histogram import Histogram
+from sf_gtomo.records.levels.noise_table import NoiseTable
+from sf_gtomo.records.levels.reference import Reference
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.roles.not_shots import NoiseLevelsError
 from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.records.sources import names_files
 from sf_gtomo.records.traces.phases import Sweep
@@ -26,14 +29,16 @@ from sf_gtomo.records.traces.shots import ModeFunction
 from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
-from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given
+from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given, lab_with
 from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
 from sf_gtomo.workflows.fit.homodyne import fit_homodyne
 from sf_gtomo.workflows.fit.swept import fit_swept
+from sf_gtomo.workflows.fit.tables import summarise, takes_summary
 from sf_gtomo.workflows.fit.traces import takes_traces, traced_shots
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.provenance import with_provenance
 from sf_gtomo.workflows.screening import Screen
+from sf_gtomo.workflows.tables.given import Given
 from sf_gtomo.workflows.traces.saving import write_shots
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
@@ -43,7 +48,7 @@ _NARROW_COLUMNS = 8
 
 @with_provenance
 def fit(
-    samples: Readings | Trace | Sequence[Trace],
+    samples: Readings | Trace | Sequence[Trace] | NoiseTable | Histogram,
     vacuum_variance: Stated | None = None,
     phases: ArrayLike | Sweep | None = None,
     delta: float = 0.05,
@@ -60,6 +65,8 @@ def fit(
     lab: Lab | None = None,
     mode: ModeFunction | None = None,
     save_shots: str | os.PathLike[str] | None = None,
+    levels: str | None = None,
+    reference: Reference | None = None,
 ) -> Result:
     """Reconstruct the Gaussian state behind a record, and certify its trace distance.
 
@@ -67,7 +74,8 @@ def fit(
         samples: An array, the paths of files or folders, or the result of a Strawberry Fields run
             (or a list of them), whose units are known. Heterodyne arrays are complex
             (shots, n), or real (shots, 2n) in xxpp order. Homodyne arrays are (shots,) or
-            (shots, n), and hold x cos(phase) + p sin(phase).
+            (shots, n), and hold x cos(phase) + p sin(phase). Or a `NoiseTable`, a
+            `Histogram`, or files of noise levels.
         vacuum_variance: The shot-noise variance of one real column, without electronic noise; one
             number, or one for each column. Either this or `vacuum` is required.
         phases: For homodyne arrays: radians, in the shape of `samples`. For traces: one for each
@@ -91,6 +99,9 @@ def fit(
         mode: The `Band`, `Pulses` or `Demodulation` that turns traces into shots. `samples`,
             `vacuum` and `dark` are then each a `Trace`, a list of those, or files.
         save_shots: An .npz or .csv file for the shots that the traces gave.
+        levels: The files hold noise levels on this scale: "variance", "rms", "db" (relative to
+            shot noise) or "dbm". It is needed if no header says so.
+        reference: For I/Q data behind an amplifier, in place of the vacuum level: a `Reference`.
 
     Returns:
         The result. Its `epsilon` is None if the shots are not independent draws from one Gaussian
@@ -106,21 +117,42 @@ def fit(
     """
     if is_sf_result(samples):
         samples, vacuum_variance = _from_sf(samples, phases, vacuum_variance, vacuum)
-    check_units_given(vacuum_variance, vacuum)
     delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
     if measurement is not None:
         check_choice("measurement", measurement, _MEASUREMENTS)
     options = checked_options(options)
+    lab = lab_with(
+        lab, efficiency=efficiency, electronic_noise=electronic_noise, phase_noise=phase_noise
+    )
+    blanks = {"vacuum": vacuum, "dark": dark, "reference": reference}
+    given = Given(lab=lab, delta=delta, vacuum_variance=vacuum_variance, options=options, **blanks)
+
+    def fit_summary(source: Any, phases: Any) -> Result:
+        if guarantee == "finite-sample" or save_shots is not None:
+            raise ValueError(
+                "Tables, histograms and a `reference` give asymptotic errors and no new shots; "
+                "leave out `guarantee` and `save_shots`."
+            )
+        summary = summarise(source, phases, mode, measurement, levels, given)
+        return summary.result(given, ignore_diagnostics)
+
+    if levels is not None or takes_summary(samples, phases, mode, measurement, given):
+        return fit_summary(samples, phases)
+    if reference is not None:
+        if takes_traces(samples, mode, phases, None):
+            raise ValueError("A `reference` goes with I/Q shots or histograms, not with traces.")
+        return fit_summary(_open(samples, phases, measurement, options, (reference.record,)), None)
+    check_units_given(vacuum_variance, vacuum)
     traced = None
     if takes_traces(samples, mode, phases, save_shots):
         traced = traced_shots(samples, (vacuum, dark), phases, mode, measurement, delta, options)
         samples, vacuum, dark = map(traced.record, ("signal", "vacuum", "dark"))
         phases = None
-    record = _open(samples, phases, measurement, options, (vacuum, dark))
-    lab = _detectors(
-        lab, efficiency=efficiency, electronic_noise=electronic_noise, phase_noise=phase_noise
-    )
+    try:
+        record = _open(samples, phases, measurement, options, (vacuum, dark))
+    except NoiseLevelsError:
+        return fit_summary(samples, phases)
     if lab.jitters and guarantee == "finite-sample":
         raise ValueError("with `phase_noise` the certificate is asymptotic; leave `guarantee` out")
     units = calibrate(
@@ -150,21 +182,6 @@ def fit(
     if traced:
         read += traced.remarks
     return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
-
-
-def _detectors(lab: Lab | None, **stated: Any) -> Lab:
-    """Return `lab` with the numbers that were stated beside it."""
-    given, ideal = Lab(**stated), Lab()
-    if lab is None:
-        return given
-    if not isinstance(lab, Lab):
-        raise ValueError(f"lab must be a gt.Lab, got {lab!r}")
-    for name in stated:
-        if given.stated(name) != ideal.stated(name):
-            if lab.stated(name) != ideal.stated(name):
-                raise ValueError(f"Give `{name}` either by itself or in `lab`, got both.")
-            lab = replace(lab, **{name: stated[name]})
-    return lab
 
 
 def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[Any, Any]:

@@ -1,0 +1,1 @@
+"""Moments from data that were summarised before they were saved: noise levels and histograms."""

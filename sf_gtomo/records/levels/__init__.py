@@ -1,0 +1,1 @@
+"""Summaries of shots as labs save them: noise levels, averaged spectra and histograms."""

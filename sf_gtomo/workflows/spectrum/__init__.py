@@ -1,0 +1,1 @@
+"""Noise figures against sideband frequency."""

@@ -1,0 +1,1 @@
+"""Fits of noise tables, histograms and I/Q records with a reference."""
