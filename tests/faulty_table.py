@@ -76,7 +76,8 @@ def program_law(program, state, truth):
 
     steps = [(type(c.op).__name__, c.op.p, [r.ind for r in c.reg]) for c in program.circuit]
     copies = [np.ones(2 * n)]
-    if any(name == "Rgate" for name, _, _ in steps):
+    on_partners = {name for name, _, modes in steps if min(modes) >= n}
+    if transposed := "Rgate" in on_partners and "Sgate" not in on_partners:
         copies.append(np.repeat([1.0, -1.0], n))
     for index, flip in enumerate(copies):
         rows = places(np.arange(n) + index * n)
@@ -84,13 +85,15 @@ def program_law(program, state, truth):
     readout = np.zeros((2 * n, 4 * n))
     for name, values, modes in steps:
         mode = modes[0]
+        if name == "LossChannel" or max(modes) >= 2 * n:
+            continue  # The program's model of the stated losses. This table has its own.
         if name == "Sgate":
             factor = np.exp(values[0]) * 10 ** (of_ancilla(truth.ancilla_db, mode) / 20)
             kept = of_ancilla(truth.ancilla_efficiency, mode)
             apply(np.sqrt(kept) * np.diag([1 / factor, factor]), modes, 1 - kept)
             turn(of_ancilla(truth.ancilla_phases, mode), mode)
         elif name == "Rgate":
-            turn(values[0] + of_ancilla(truth.ancilla_phases, mode), mode)
+            turn(values[0] + transposed * of_ancilla(truth.ancilla_phases, mode), mode)
         elif name == "Interferometer":
             apply(real_form(np.asarray(values[0], complex)), modes)
         elif name == "BSgate":

@@ -13,6 +13,7 @@ import numpy as np
 
 from sf_gtomo.distance.gauge import Gauge, distance_gauge
 from sf_gtomo.distance.local_norm import local_norm, path_factor
+from sf_gtomo.distance.path_gauge import path_gauge
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import EPS, Array, omega
 from sf_gtomo.inference.budget import Budget
@@ -20,6 +21,8 @@ from sf_gtomo.inference.error_sets import ErrorSet
 from sf_gtomo.inference.region import Region
 
 _UNBOUNDED = 1e30
+# With more modes the local bound is the better fallback.
+_MOST_MODES_ON_PATH = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +63,24 @@ class Certificate:
             return math.inf
         return path_factor(self.region.kappa) * (self.norm + self._push_cost()) / 2
 
-    @cached_property
+    @property
     def gauge_bound(self) -> float:
         """The sum of the gauge's maxima over `errors`, or infinity where there is none."""
-        gauge = region_gauge(self.region) if self.errors else None
-        if gauge is None:
-            return math.inf
-        # No state has fewer than no photons. Data that say so must not earn a smaller epsilon.
-        deficit = -sum(float(gauge.linear(each.centre)) for each in self.errors)
-        return max(sum(each.largest(gauge) for each in self.errors), deficit)
+        return self._gauged[0]
+
+    @property
+    def gauge(self) -> Gauge | None:
+        """The gauge behind `gauge_bound`."""
+        return self._gauged[1]
+
+    @cached_property
+    def _gauged(self) -> tuple[float, Gauge | None]:
+        gauges = [region_gauge(self.region)] if self.errors else []
+        nu = self.state.symplectic_eigenvalues
+        if gauges and len(nu) <= _MOST_MODES_ON_PATH and nu.max() > 1:
+            gauges.append(path_gauge(nu, *self.region.relative_ends))
+        bounds = [(sum(x.largest(each) for x in self.errors), each) for each in gauges if each]
+        return min(bounds, key=lambda pair: pair[0], default=(math.inf, None))
 
     def best(self) -> Certificate:
         """Return this or the certificate of an estimate with more pure modes, whichever is less.

@@ -49,13 +49,18 @@ class Region(Stored):
     @property
     def kappa(self) -> float:
         """A kappa with (1 - kappa) Vhat <= V <= (1 + kappa) Vhat for every state in the region."""
+        return max(self.relative_ends)
+
+    @property
+    def relative_ends(self) -> tuple[float, float]:
+        """The kappa of the lower end, and that of the upper."""
         scale = np.tile(self.state.symplectic_eigenvalues, 2) ** -0.5
         weights = np.outer(scale, scale)
         below = -np.linalg.eigvalsh(self.lower * weights)[0]
         above = np.linalg.eigvalsh(self.upper * weights)[-1]
         # The uncertainty principle turns the ceiling into a floor, V >= Omega V^-1 Omega^T.
         below = min(below, 1 - scale.min() ** 4 / (1 + max(above, 0.0)))
-        return float(max(below, above, 0.0))
+        return float(max(below, 0.0)), float(max(above, 0.0))
 
     def largest_trace(self, weight: Array) -> float:
         """Return the most that Tr(C X) can be for lower <= X <= upper and a symmetric C = `weight`.

@@ -10,7 +10,7 @@ import numpy as np
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse
 from sf_gtomo.inference.budget import STATISTICS, Budget
-from sf_gtomo.inference.certificate import Certificate, cold_choices, region_gauge
+from sf_gtomo.inference.certificate import Certificate, cold_choices
 from sf_gtomo.inference.ellipsoids import absolute_root, enclosing
 from sf_gtomo.inference.error_sets import Box
 from sf_gtomo.inference.region import Region
@@ -128,7 +128,7 @@ def _described(parts: Sequence[Sensitivity]) -> Sensitivity:
 def _weights(certificate: Certificate, shares: Sequence[Share]) -> dict[str, float]:
     """Return each source's term in the bound that gave `certificate` its epsilon."""
     by_gauge = certificate.gauge_bound < certificate.local_bound
-    gauge = region_gauge(certificate.region) if by_gauge else None
+    gauge = certificate.gauge if by_gauge else None
     weights = dict.fromkeys((share.source for share in shares), 0.0)
     for share in shares:
         sets = share.bounds.errors
