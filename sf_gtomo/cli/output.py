@@ -42,7 +42,9 @@ def emit_result(
     if args.report:
         from sf_gtomo.report.page import write_report
 
-        write_report(result, args.report, asked)
+        write_report(
+            result, args.report, {x.name: x.interval for x in asked.certified}, asked.robust
+        )
 
 
 def _print(result: Result, asked: Asked, true_distance: Distance | None, as_json: bool) -> None:

@@ -17,6 +17,7 @@ from sf_gtomo.report.methods import methods
 from sf_gtomo.report.table import figure_table, latex_table, latex_text
 from sf_gtomo.results.diagnostics import diagnostic_outcomes
 from sf_gtomo.results.fields import ResultFields
+from sf_gtomo.results.figures import Listed
 from sf_gtomo.results.summary import describe_guarantee, rounds_table, title_of
 from sf_gtomo.storage.outputs import write_output
 
@@ -24,10 +25,13 @@ FORMAT = "sf-gtomo-report/1"
 
 
 def write_report(
-    result: ResultFields, path: str | os.PathLike[str], asked: Mapping[str, Interval] | None = None
+    result: ResultFields,
+    path: str | os.PathLike[str],
+    asked: Mapping[str, Interval] | None = None,
+    asked_robust: Sequence[Listed] = (),
 ) -> None:
-    """Write the report of `result`, with the further intervals `asked`."""
-    table, paragraph = figure_table(result, asked or {}), methods(result)
+    """Write the report of `result`, with the further intervals `asked` of both kinds."""
+    table, paragraph = figure_table(result, asked or {}, asked_robust), methods(result)
     figures = _table(table.heads, table.rows) + _list(table.notes, "notes")
     sections = {
         "Figures": figures if table.rows else "<p>These data give no figure an error bar.</p>",

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from sf_gtomo.inference.interval import Interval
 from sf_gtomo.inference.robust.figures import GAUSSIAN
 from sf_gtomo.results.fields import ResultFields
-from sf_gtomo.results.figures import listed_figures
+from sf_gtomo.results.figures import Listed, listed_figures
 from sf_gtomo.results.summary import describe_guarantee
 
 _LATEX = {
@@ -40,12 +40,14 @@ class FigureTable(NamedTuple):
     notes: list[str]
 
 
-def figure_table(result: ResultFields, asked: Mapping[str, Interval]) -> FigureTable:
+def figure_table(
+    result: ResultFields, asked: Mapping[str, Interval], asked_robust: Sequence[Listed] = ()
+) -> FigureTable:
     """Return each figure with its robust and its certified interval. `asked` are further ones."""
     confidence = f"{100 * (1 - result.delta):.10g}%"
     columns: dict[str, dict[str, str]] = {}
     notes, of_gaussian = [], set()
-    if result.robust and (listed := listed_figures(result.robust)):
+    if result.robust and (listed := [*listed_figures(result.robust), *asked_robust]):
         columns["Robust"] = {each.label: str(each.interval) for each in listed}
         of_gaussian = {
             x.label for x in listed if getattr(x.interval, "property_of", "") == GAUSSIAN
