@@ -25,7 +25,16 @@ def detector_law(table, state, efficiency=1.0):
     order = np.r_[0:n, 2 * n : 3 * n, n : 2 * n, 3 * n : 4 * n]
     means = np.r_[state.means, partner_means][order]
     cov = block_diag(state.cov, partner_cov)[np.ix_(order, order)]
-    unitary = np.eye(2 * n, dtype=complex)
+    unitary = optics(table, 2 * n)
+    readout = np.zeros((2 * n, 4 * n))
+    for mode, angle, column, _ in rows_under(table, "Homodyne"):
+        row = np.exp(-1j * np.radians(float(angle))) * unitary[int(mode)]
+        readout[int(column) - 1] = np.sqrt(efficiency) * np.r_[row.real, -row.imag]
+    return readout @ means, readout @ cov @ readout.T + (1 - efficiency) * np.eye(2 * n)
+
+
+def optics(table, width):
+    unitary = np.eye(width, dtype=complex)
     for element, modes, theta, phi, _ in rows_under(table, "Optics"):
         modes, turn = [int(m) for m in modes.split(",")], np.exp(1j * np.radians(float(phi)))
         if element == "phase":
@@ -33,11 +42,18 @@ def detector_law(table, state, efficiency=1.0):
         else:
             c, s = np.cos(np.radians(float(theta))), np.sin(np.radians(float(theta)))
             unitary[modes] = np.array([[c, -s / turn], [s * turn, c]]) @ unitary[modes]
-    readout = np.zeros((2 * n, 4 * n))
-    for mode, angle, column, _ in rows_under(table, "Homodyne"):
-        row = np.exp(-1j * np.radians(float(angle))) * unitary[int(mode)]
-        readout[int(column) - 1] = np.sqrt(efficiency) * np.r_[row.real, -row.imag]
-    return readout @ means, readout @ cov @ readout.T + (1 - efficiency) * np.eye(2 * n)
+    return unitary
+
+
+def homodyne_records(table, state, rng):
+    """Yield the number and the shots of each round whose optics a homodyne `table` gives."""
+    rounds = rows_under(table, "Angles of")
+    for number, shots, *angles in rounds[:1] if "optics of its own" in table else rounds:
+        rows = np.exp(-1j * np.radians(np.array(angles, float)))[:, None] * optics(
+            table, len(angles)
+        )
+        light = rng.multivariate_normal(state.means, state.cov, int(shots.replace(",", "")))
+        yield int(number), light @ np.hstack([rows.real, -rows.imag]).T
 
 
 def measure(table, state, rng, shots=None, efficiency=1.0):

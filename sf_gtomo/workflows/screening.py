@@ -224,10 +224,11 @@ def _misfits(protocol: Protocol, history: Sequence[Observation], level: float) -
 
 def _likely_slip(protocol: Protocol, history: Sequence[Observation], level: float) -> str:
     """Return a sentence on the slips without which all rounds would agree, or ""."""
-    fitting = []
+    # A sitting of homodyne settings can be tested without earlier rounds.
+    fitting, alone = [], 0.0 if history[-1].setting.homodyne else math.inf
     for kind, text, mended in possible_slips(history):
         if not any(impossible_variances(each, level) for each in mended):
-            misfit = max(_misfits(protocol, mended, level), default=math.inf)
+            misfit = max(_misfits(protocol, mended, level), default=alone)
             if misfit <= 1 and not _design_findings(mended, final=True):
                 fitting.append((misfit, kind, text))
     best: dict[str, str] = {}

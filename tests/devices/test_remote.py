@@ -305,6 +305,15 @@ MeasureHomodyne(0) | 1
 MeasureHomodyne(pi / 2) | 2
 MeasureHomodyne(pi / 2) | 3
 """
+HOMODYNE_TABLE = """Sgate({r}, {angle}) | 0
+BSgate({mix}, 0) | [0, 1]
+Rgate({first}) | 0
+BSgate({theta}, 0) | [0, 1]
+Rgate({out0}) | 0
+Rgate({out1}) | 1
+MeasureHomodyne({phase0}) | 0
+MeasureHomodyne({phase1}) | 1
+"""
 
 
 def fix_layout(server, gates, **ranges):
@@ -331,6 +340,8 @@ def squeezed(modes):
         (1, ONE_MODE_TABLE, "adaptive"),
         (2, TWO_MODE_TABLE, "adaptive"),
         (2, TWO_MODE_TABLE, "heterodyne"),
+        (1, "Sgate({r}, {angle}) | 0\nMeasureHomodyne({phase}) | 0\n", "adaptive-homodyne"),
+        (2, HOMODYNE_TABLE, "adaptive-homodyne"),
     ],
 )
 def test_a_fixed_layout_runs_a_whole_protocol(server, modes, gates, protocol):
