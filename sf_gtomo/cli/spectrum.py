@@ -16,17 +16,18 @@ from sf_gtomo.cli.options import (
 from sf_gtomo.cli.output import print_json
 from sf_gtomo.cli.record_options import add_record_arguments, read_options_from
 from sf_gtomo.cli.table_options import add_levels_argument
-from sf_gtomo.cli.trace_options import frequency, frequency_range
+from sf_gtomo.cli.trace_options import add_sweep_arguments, frequency, frequency_range, phases_from
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     """Add the command's flags."""
-    parser.add_argument("files", nargs="+", metavar="FILE", help="averaged spectra, or a folder")
+    parser.add_argument("files", nargs="+", metavar="FILE", help="traces or averaged spectra")
     add_detector_arguments(add_unit_arguments(parser))
     group = parser.add_argument_group("spectrum")
     group.add_argument("--band", type=frequency_range, metavar="LOW:HIGH", help="the range to show")
     group.add_argument("--resolution", type=frequency, metavar="HZ", help="the width of each band")
     add_levels_argument(group)
+    add_sweep_arguments(group)
     group.add_argument(
         "--delta", type=float, default=0.05, help="chance that one interval misses (default: 0.05)"
     )
@@ -36,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--plot", type=output_path, metavar="FILE", help="draw it (.png, .pdf, .svg)"
     )
-    add_record_arguments(parser)
+    add_record_arguments(parser, traces=True)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -46,6 +47,7 @@ def run(args: argparse.Namespace) -> int:
     result = spectrum(
         args.files,
         **unit_options(args),
+        phases=phases_from(args),
         band=args.band,
         resolution=args.resolution,
         levels=args.levels,

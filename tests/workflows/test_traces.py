@@ -112,6 +112,28 @@ def test_hum_and_steady_light_get_no_phases(scope):
         fit(signal, vacuum, mode=gt.Pulses(250e-9), phases="sweep")
 
 
+def test_the_spectrum_of_the_tutorial_trace(capsys):
+    blanks = [f"--{name}={TUTORIALS / name}.npz" for name in ("vacuum", "dark")]
+    flags = ["--phases=sweep", "--band=1MHz:21MHz", "--resolution=4MHz", "--delta=0.005"]
+    found = command(capsys, TUTORIALS / "signal.npz", *blanks, *flags, name="spectrum")
+    truths = np.transpose([SOURCE.decibels(*band) for band in found["bands"]])
+    for name, truth in zip(("squeezing_db", "antisqueezing_db"), truths, strict=True):
+        lower, upper = (np.array(found["figures"][name][end]) for end in ("lower", "upper"))
+        assert np.all((lower < truth) & (truth < upper) & (upper < lower + 1.5))
+
+
+@pytest.mark.parametrize("swept", [False, True])
+def test_a_spectrum_at_stated_phases(scope, swept):
+    phases = piezo(scope.drive) if swept else np.zeros(SAMPLES)
+    arrays = scope.squeezed(SOURCE, phases), scope.vacuum(), scope.dark()
+    signal, vacuum, dark = (gt.Trace(x, 1e8) for x in arrays)
+    stated = {"vacuum": vacuum, "dark": dark, "phases": phases if swept else None, "delta": 0.005}
+    found = gt.spectrum(signal, band=(4e6, 12e6), resolution=4e6, **stated)
+    truth = np.array([SOURCE.decibels(*band)[0] for band in found.bands])
+    value, lower, upper = found.squeezing_db if swept else np.negative(found.noise_db)
+    assert np.all(np.abs(value - truth) < np.minimum(np.abs(upper - lower) / 2, 0.5))
+
+
 def test_a_beat_note_is_demodulated():
     signal, vacuum = np.random.default_rng(1).normal(size=(2, SAMPLES))
     signal += 0.3 * np.cos(2 * np.pi * 0.21 * np.arange(SAMPLES) + 0.5)

@@ -13,11 +13,14 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.sandwich import as_shifts, sandwich
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import Tolerance
-from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.fitting import PRICE, Curves
 from sf_gtomo.inference.sweep.likelihood import Model, Prediction
+from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError
 
 _BLOCKS = 1024
 _UNSEEN = 1e-10
+# The squared signal-to-noise ratio that a search over all speeds does not reach by chance.
+_STANDS_OUT = 50
 _TESTED_IN_A_FRINGE, _TESTED_SHOTS, _FINER = 8, 100, 8
 
 
@@ -73,10 +76,8 @@ def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:
     They raise the squared signal-to-noise ratio G of the part of the state that turns by about p,
     and so that part by p / 2G. Twice this is allowed, either way.
     """
-    cells, model = curves.cells, curves.model
-    steady = Prediction(Model.isotropic(cells), curves.angles).log_likelihoods(cells)
-    gain = 2 * float(curves.log_likelihoods.sum() - steady.sum())
-    share = curves.parameters / max(gain, curves.parameters)
+    model = curves.model
+    share = curves.parameters / max(_gain(curves), curves.parameters)
     across = model.turned(np.pi / 2).factor
     turning = (model.factor @ model.factor.T - across @ across.T) / 2
     sides = share * np.array([1.0, -1.0])
@@ -84,17 +85,34 @@ def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:
     return Tolerance("recovered phases", shifts)
 
 
+def _gain(curves: Curves) -> float:
+    """Return twice the log-likelihood that the sweep gains over steady noise."""
+    steady = Prediction(Model.isotropic(curves.cells), curves.angles).log_likelihoods(curves.cells)
+    return 2 * float(curves.log_likelihoods.sum() - steady.sum())
+
+
 def misfit_findings(curves: Curves, level: float) -> list[Finding]:
-    """Test whether the variances follow the fitted sweep, over eighths of a fringe and finer."""
+    """Test whether the variances follow the fitted sweep, over eighths of a fringe and finer.
+
+    Raises:
+        NoPhaseDependenceError: The sweep hardly stands out from its misfit. Narrow thermal noise
+            swells and fades at random, and some curve always follows part of that.
+    """
     cells = curves.cells
     residuals = curves.prediction.residuals(cells)[:, cells.modes :]
     turned = max(np.sum(np.abs(x.speeds()) * np.median(np.diff(x.times))) for x in curves.paths)
     most = min(cells.counts.sum() / _TESTED_SHOTS, len(cells) / 2)
     coarse = max(_TESTED_IN_A_FRINGE * turned / np.pi, 4 * curves.parameters)
     tests = [_misfit(residuals, max(int(min(x, most)), 1)) for x in (coarse, _FINER * coarse)]
-    chance, ratio = min(tests)
+    chance, ratio, _ = min(tests)
     if chance * len(tests) >= level:
         return []
+    least = (_STANDS_OUT + 2 * PRICE * curves.parameters) * max(x[2] for x in tests)
+    if not curves.fringes and _gain(curves) < least:
+        raise NoPhaseDependenceError(
+            "The noise swells and fades, but follows no sweep, so it gives no phases and no "
+            "squeezing."
+        )
     message = (
         f"The noise does not follow the recovered sweep: its misfit is {ratio:.2g} times what "
         "chance gives. The phase jumps or shakes, a stroke covers less than a fringe, or the state "
@@ -104,11 +122,11 @@ def misfit_findings(curves: Curves, level: float) -> list[Finding]:
     return [Finding("sweep", message)]
 
 
-def _misfit(residuals: Array, count: int) -> tuple[float, float]:
-    """Return the chance of the `residuals`' sums over `count` runs, and their mean square."""
+def _misfit(residuals: Array, count: int) -> tuple[float, float, float]:
+    """Return the chance of sums over `count` runs, and their mean square: relative, absolute."""
     starts = np.arange(count) * len(residuals) // count
     sizes = np.diff(starts, append=len(residuals))
     sums = np.add.reduceat(residuals, starts) / np.sqrt(sizes)[:, None]
     # Neighbouring cells show the noise, even if the shots are not Gaussian.
     ratio = float(np.mean(sums**2) / max(np.mean(np.diff(residuals, axis=0) ** 2) / 2, 1))
-    return float(chdtrc(sums.size, ratio * sums.size)), ratio
+    return float(chdtrc(sums.size, ratio * sums.size)), ratio, float(np.mean(sums**2))

@@ -51,6 +51,12 @@ class Path:
         sides = np.pad(same.astype(float), 1)
         return (slopes[1:] + slopes[:-1]) / np.maximum(sides[1:] + sides[:-1], 1)
 
+    def in_legs(self, least: float) -> int:
+        """Count the cells in runs over which the phase goes one way, by `least` or more."""
+        turns = (np.diff(self.strokes) != 0) | np.diff(self.speeds() > 0)
+        legs = np.split(self.phases, np.flatnonzero(turns) + 1)
+        return sum(len(leg) for leg in legs if np.ptp(leg) >= least)
+
     def rising(self) -> np.ndarray:
         """Return for each cell whether the ramp rises in its stroke."""
         assert self.voltages is not None

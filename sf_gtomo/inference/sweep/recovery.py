@@ -24,6 +24,8 @@ _FEWEST_CELLS, _MOST_CELLS = 1024, 16384
 _CELLS_IN_A_FRINGE, _FEWEST_IN_A_FRINGE = 64, 6
 # Less than a fringe shows neither extreme for sure, so its size and its speed are confounded.
 _LEAST_RANGE = 0.9 * math.pi
+# A curve that may wiggle follows any slow noise. A sweep goes on for at least this far.
+_LEG = 0.6 * math.pi
 _MOST_SPLITS = 3
 
 # Curves, and which of all cells they hold.
@@ -75,6 +77,9 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
     for _ in range(_MOST_SPLITS):
         if best is None or (split := split_paths(best[0])) is None:
             break
+        # A shaking phase would be cut to pieces.
+        if min(path.widest for path in split) < _LEAST_RANGE:
+            break
         earlier, best = best, _better(best, cells, best[1], split, source)
         if best is earlier:
             break
@@ -85,6 +90,12 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
         )
     curves, kept = best
     _check_range(curves)
+    path = curves.paths[0]
+    if source != "fringe" and path.voltages is None and path.in_legs(_LEG) < len(cells) / 2:
+        raise NoPhaseDependenceError(
+            "The noise swells and fades, but for most of the record it follows no sweep, so it "
+            "gives no phases and no squeezing. If the sweep fills a part, select that `time`."
+        )
     places = np.where(kept, np.cumsum(kept) - 1, CUT)[labels]
     return Recovery(_physical(curves) if curves.fringes else _upright(curves), places)
 

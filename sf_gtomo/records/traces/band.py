@@ -10,7 +10,7 @@ import numpy as np
 from scipy.fft import next_fast_len
 
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.records.traces.bins import equalised, without_lines
+from sf_gtomo.records.traces.bins import balanced, equalised, without_lines
 from sf_gtomo.records.traces.lapped import Spectra, lapped_window
 from sf_gtomo.records.traces.quantities import check_quantity, written
 from sf_gtomo.records.traces.shots import ModeFunction, Projection, Traces
@@ -79,11 +79,11 @@ def project_bands(
     nodes = (np.arange(_NODES) + 0.5) * 2 * hop / _NODES
     weights = lapped_window(hop)[nodes.astype(int)] ** 2
     for bins in ranges:
-        ends = Band(bins.start * step, bins.stop * step)
         clean, warnings, findings = without_lines(spectra, np.array(bins), step)
         if not len(clean):
-            yield ends, None
+            yield Band(bins.start * step, bins.stop * step), None
             continue
+        ends, clean = Band(clean[0] * step, (clean[-1] + 1) * step), balanced(clean)
         shots, unevenness = equalised(spectra, clean, kept.start)
         if unevenness > _UNEVEN:
             message = (

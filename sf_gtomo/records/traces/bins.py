@@ -30,7 +30,7 @@ def without_lines(
     if pickup[bins].any():
         warnings.append(
             f"The band holds a pickup line at {listed_lines(pickup[bins], frequencies)}, seen "
-            f"without the signal. {spoiled.sum()} of its {len(bins)} bins are left out."
+            f"without the signal. The bins around it are left out."
         )
     own = np.where(spoiled, 0, spectra["signal"].lines[bins])
     if own.any():
@@ -41,6 +41,16 @@ def without_lines(
         )
         findings.append(Finding("line", message))
     return bins[~spoiled], warnings, findings
+
+
+def balanced(bins: np.ndarray) -> np.ndarray:
+    """Drop outer bins until the mean frequency lies midway between the ends again.
+
+    Otherwise a gap on one side would tilt the average of a sloping spectrum.
+    """
+    middle, most = (bins[0] + bins[-1]) / 2, len(bins) // 2 + 1
+    options = [x for count in range(most) for x in (bins[count:], bins[: len(bins) - count])]
+    return min(options, key=lambda kept: abs(kept.mean() - middle))
 
 
 def equalised(

@@ -127,10 +127,11 @@ class Projection:
                     findings.append(Finding("clipping", message))
                 elif count:
                     warnings.append(message)
-        warnings += self._clearance_warnings()
+        warnings += self.clearance_warnings()
         return replace(self, warnings=tuple(warnings), findings=tuple(findings))
 
-    def _clearance_warnings(self) -> list[str]:
+    def clearance_warnings(self) -> list[str]:
+        """Return the warning that the dark noise is close to the vacuum's, if it is."""
         if not {"vacuum", "dark"} <= self.shots.keys():
             return []
         vacuum, dark = (

@@ -10,7 +10,7 @@ import numpy as np
 from sf_gtomo.records.roles.not_shots import frequency_column
 from sf_gtomo.records.table import Table
 from sf_gtomo.records.time_axis import measured_columns, time_axis
-from sf_gtomo.records.traces.trace import Trace, agreed
+from sf_gtomo.records.traces.trace import NoRateError, Trace, agreed
 from sf_gtomo.records.units import Unit, split_unit
 
 # Text is parsed once if its numbers take no more than this.
@@ -22,7 +22,7 @@ def table_trace(
 ) -> Trace:
     """Return the trace in `table`. If the number of `samples` is not given, they are counted."""
     if frequency_column(table) is not None:
-        raise ValueError(f"{table.name} holds a spectrum, not a trace in time.")
+        raise NoRateError(f"{table.name} holds a spectrum, not a trace in time.")
     columns = measured_columns(table)
     if not columns:
         raise ValueError(f"{table.name} holds no channel beside its time axis.")

@@ -22,7 +22,7 @@ from sf_gtomo.workflows.screening import Screen
 from sf_gtomo.workflows.traces.shots import TraceShots
 
 _ASYMPTOTIC = "epsilon and the intervals are asymptotic: their coverage is measured, not proved."
-_SHARED = (
+SHARED_PHASES = (
     "The phases of all detectors move alike, so the record never shows <x1 p2 - p1 x2>. It gets "
     "the value of greatest entropy, as two-mode squeezed light has, and the figures that join two "
     "modes rest on that. Sweeping the detectors at different speeds would measure it."
@@ -60,7 +60,7 @@ def fit_swept(
     source, unit = source_of(record), math.sqrt(calibration.vacuum_variance[0])
     for chunk in record.chunks():
         screen.repeats.add(source, chunk.values, unit)
-    findings = [Finding("shared phases", _SHARED), *screen.repeats.findings()]
+    findings = [Finding("shared phases", SHARED_PHASES), *screen.repeats.findings()]
     if is_allowed(estimate, SCAN_RECORD.of(FIT_ALARMS["signal"])["uncertainty"]) is False:
         findings.append(Finding("uncertainty", _TOO_NARROW))
     conclusion = Conclusion(no_certificate(estimate).region, 1.0, (), "asymptotic", estimate)

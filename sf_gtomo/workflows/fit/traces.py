@@ -17,8 +17,9 @@ from sf_gtomo.records.traces.shots import ModeFunction, Traces
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.traces.opening import is_trace, open_shots, open_traces
+from sf_gtomo.workflows.traces.phases import phased_shots
 from sf_gtomo.workflows.traces.saving import check_shots_path
-from sf_gtomo.workflows.traces.shots import TraceShots, phased_shots
+from sf_gtomo.workflows.traces.shots import TraceShots
 
 _LISTED_TRACES = 6
 

@@ -11,6 +11,7 @@ from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.results.spectrum import Spectrum
 from sf_gtomo.workflows.calibration import lab_with
 from sf_gtomo.workflows.spectrum.averaged import averaged_spectrum
+from sf_gtomo.workflows.spectrum.from_traces import holds_traces, trace_spectrum
 from sf_gtomo.workflows.tables.bands import band_ends
 from sf_gtomo.workflows.tables.given import Given
 
@@ -39,8 +40,10 @@ def spectrum(
     Args:
         source: Files of averaged spectra, or a pair: frequencies in Hz (F,), and levels (F,) or
             (F, K).
+            Or homodyne traces, as for `fit`.
         vacuum, dark: The same, with the signal blocked, and with the local oscillator blocked too.
-        phases: Radians, one for each spectrum, if their names do not give them.
+        phases: Radians, one for each spectrum, if their names do not give them. For traces, as for
+            `fit`: also one for each sample, "sweep" or a `Sweep`.
         band: The range to show: (low, high) in Hz.
         resolution: The width of each band in Hz. By default there are up to 30 bands.
         levels: The scale of levels whose header names none: "variance" (the default for arrays),
@@ -62,6 +65,10 @@ def spectrum(
     options, ends = checked_options(options), None if band is None else band_ends(band)
     lab = lab_with(lab, efficiency=efficiency, electronic_noise=electronic_noise)
     delta = check_delta(delta)
+    if levels is None and holds_traces(source, (vacuum, dark), phases, options):
+        stated = {"vacuum_variance": vacuum_variance, "lab": lab, "delta": delta}
+        arguments = source, (vacuum, dark), phases, ends, resolution
+        return trace_spectrum(*arguments, options=options, **stated)
     spectra = open_spectra(source, vacuum, dark, phases, levels, options)
     given = Given(lab=lab, delta=delta, vacuum_variance=vacuum_variance)
     return averaged_spectrum(spectra, given, ends, resolution)

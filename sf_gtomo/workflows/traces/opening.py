@@ -38,6 +38,16 @@ def is_trace(source: Any) -> bool:
         return False  # The reader of records names the fault.
 
 
+def has_clock(source: Any, options: ReadOptions, exclude: Any = ()) -> bool:
+    """Whether `source` is samples in time whose rate is known."""
+    if is_trace(source) or options.rate is not None:
+        return True
+    try:
+        return names_files(source) and bool(read_traces(source, None, None, options, exclude))
+    except NoRateError:
+        return False
+
+
 def open_traces(
     samples: Any, vacuum: Any, dark: Any, phases: Any, options: ReadOptions
 ) -> tuple[Traces, Phased]:
@@ -56,15 +66,8 @@ def open_shots(
     samples: Any, vacuum: Any, dark: Any, phases: Any, options: ReadOptions
 ) -> tuple[Traces, Phased, ModeFunction]:
     """Return swept shots that come without a clock as traces, one sample a pulse."""
-    if is_trace(samples) or options.rate is not None:
+    if has_clock(samples, options, (vacuum, dark)):
         raise ValueError(_MODE_ADVICE)
-    if names_files(samples):
-        try:
-            read_traces(samples, None, None, options, (vacuum, dark))
-        except NoRateError:
-            pass
-        else:
-            raise ValueError(_MODE_ADVICE)
     arrays = [x if x is None or names_files(x) else np.asarray(x) for x in (samples, vacuum, dark)]
     traces, phased = open_traces(arrays[0], arrays[1], arrays[2], phases, replace(options, rate=1))
     steps = np.diff(head(traces.signal[0]).real, axis=1).astype(float)

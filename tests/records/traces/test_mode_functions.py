@@ -61,6 +61,16 @@ def test_a_band_undoes_the_roll_off_and_leaves_out_a_pickup_line():
     assert "pickup line at 5.3" in said(projection)
 
 
+def test_a_gap_on_one_side_does_not_tilt_the_average():
+    scope = Scope(np.random.default_rng(3), SAMPLES, lines=((11e6, 0.5),))
+    source = Oscillator()
+    arrays = scope.squeezed(source, np.full(SAMPLES, np.pi / 2)), scope.vacuum(), scope.dark()
+    projection = project(Band(7e6, 13e6, 150e3), *arrays)
+    signal, vacuum, dark = (x.flat.var() for x in projection.shots.values())
+    expected = source.spectra(np.linspace(7e6, 13e6, 999))[1].mean()
+    assert (signal - dark) / (vacuum - dark) == pytest.approx(expected, rel=0.025)
+
+
 def test_lines_in_the_signal_alone_clipping_and_poor_clearance_are_named():
     band, other = Band(4e6, 6e6), WHITE[::-1]
     assert not said(project(band, WHITE, other, 0.1 * WHITE))
