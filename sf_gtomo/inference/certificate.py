@@ -79,8 +79,13 @@ class Certificate:
         nu = self.state.symplectic_eigenvalues
         if gauges and len(nu) <= _MOST_MODES_ON_PATH and nu.max() > 1:
             gauges.append(path_gauge(nu, *self.region.relative_ends))
-        bounds = [(sum(x.largest(each) for x in self.errors), each) for each in gauges if each]
+        bounds = [(self._largest(each), each) for each in gauges if each]
         return min(bounds, key=lambda pair: pair[0], default=(math.inf, None))
+
+    def _largest(self, gauge: Gauge) -> float:
+        # No state has fewer than no photons. Data that say so must not earn a smaller epsilon.
+        deficit = -sum(float(gauge.linear(each.centre)) for each in self.errors)
+        return max(sum(each.largest(gauge) for each in self.errors), deficit)
 
     def best(self) -> Certificate:
         """Return this or the certificate of an estimate with more pure modes, whichever is less.
