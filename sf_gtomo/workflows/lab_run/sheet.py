@@ -142,8 +142,8 @@ def _homodyne_table(
     rounds = f"Round {number}" if len(wanted) == 1 else f"Rounds {number} to {max(wanted)}"
     sections = [
         f"{rounds} ({pending[0].stage}): take {sum(wanted.values()):,} shots\n"
-        f"The signal enters on {_span(0, first.modes)}. Submit one record for each round, in this "
-        "order, with a column for each mode."
+        f"The signal enters on {_span(0, first.modes)}.\n"
+        "Submit one record for each round, in this order, with a column for each mode."
     ]
     shared = all(np.array_equal(each.setting.unitary, first.unitary) for each in pending)
     mixed = any(gate.name != "MeasureHomodyne" for gate in gates)
