@@ -120,7 +120,9 @@ def test_layouts_of_one_histogram(fit):
         state = fit(f"{line} --vacuum-variance 0.5", "heterodyne").state
         assert state.cov == pytest.approx(expected.cov), line
         assert state.means == pytest.approx(expected.means), line
-    assert fit("bordered.csv --histogram=0:1 --vacuum-variance 0.5", "heterodyne") == 2
+    Path("spoilt.txt").write_text("x" + Path("wide.txt").read_text())
+    for name in ("bordered.csv", "spoilt.txt"):
+        assert fit(f"{name} --histogram=0:0.5,0:0.08 --vacuum-variance 0.5", "heterodyne") == 2
 
 
 def test_spectrum_of_the_example(tmp_path, capsys):

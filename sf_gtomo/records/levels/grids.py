@@ -102,6 +102,9 @@ def _cells(path: PathLike, options: ReadOptions) -> Grid:
     for turned in _TURNED:
         if turned in form and values.shape[1] != 3:
             values, form = values.T, form.replace(turned, "")
+    # A lost row would move every later bin.
+    if lost := [warning for warning in table.warnings if "not a full row" in warning]:
+        raise ValueError(f"{path}: a histogram needs all its rows, but the reader {lost[0]}")
     warnings = tuple(f"{table.name}: {warning}" for warning in table.warnings)
     return Grid(values, form, labels, warnings)
 

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import copy
 import os
 from typing import Any
 
 from sf_gtomo.gaussian.checks import check_choice
 from sf_gtomo.records.files import names_files
 from sf_gtomo.records.levels.histogram import Histogram
-from sf_gtomo.records.levels.noise_table import NoiseTable
+from sf_gtomo.records.levels.noise_table import SWEEP, NoiseTable
 from sf_gtomo.records.levels.scales import scale_of
 from sf_gtomo.records.levels.spectra import open_spectra
 from sf_gtomo.records.record import Record
@@ -67,6 +68,9 @@ def summarise(
     if given.reference is not None:
         raise ValueError("A `reference` goes with I/Q data. For noise levels give the `vacuum`.")
     if isinstance(samples, NoiseTable):
+        if isinstance(phases, str) and phases == SWEEP and samples.phases is None:
+            samples, phases = copy.copy(samples), None
+            samples.swept = True
         _check_plain("homodyne", "A noise table", measurement, mode, phases)
         return summarise_table(samples, given)
     _check_plain("homodyne", "A file of noise levels", measurement, None, None)
@@ -78,7 +82,7 @@ def summarise(
     if levels is None and (found := levels_in(samples, given)):
         _check_scale_stated(found)
     if phases is not None:
-        check_choice("`phases`, for files of noise levels,", phases, ["sweep"])
+        check_choice("`phases`, for files of noise levels,", phases, [SWEEP])
     table = NoiseTable.read(
         samples,
         phases=phases,
