@@ -53,7 +53,7 @@ CASES = {
     "14 phases over 80 degrees, scatter": (table, 400, dict(counted=False, points=14, span=1.4)),
     "Zero span, bandwidth and averaging time": (analyser, 400, {"stated": True}),
     "Zero span, logarithmic video filter": (analyser, 400, {"memory": 0.7, "logarithmic": True}),
-    "Zero span, swept": (analyser, 200, {"swept": True}),
+    "Zero span, swept": (analyser, 100, {"swept": True}),
     "Zero span, swept, video filter": (analyser, 100, {"swept": True, "memory": 0.7}),
     "Zero span, swept by a triangle": (analyser, 100, {"swept": True, "triangle": True}),
     "Histogram, fine bins": (histogram, 400, {}),

@@ -84,6 +84,22 @@ def test_a_trace_for_each_phase_in_a_folder_with_its_calibration(fit):
     assert fit("run --vacuum run/vacuum.csv --dark run/dark.csv").state.cov == pytest.approx(COV)
 
 
+@pytest.mark.parametrize(
+    ("preamble", "mark"),
+    [
+        ("Span;0.0;Hz\nx-Unit;s;\ny-Unit;dBm;\nDetector;SAMPLE;\nValues;5;", ";"),
+        ("Swept SA\nRBW,300000\nX Axis Units,s\nY Axis Units,dBm\nDATA", ","),
+    ],
+)
+def test_an_analysers_preamble_gives_the_units(tmp_path, preamble, mark):
+    rows = [f"{0.001 * row:.3f}{mark}{-70.5 + row}" for row in range(5)]
+    (tmp_path / "trace.dat").write_text("\n".join([preamble, *rows]))
+    trace = gt.NoiseTable.read(tmp_path / "trace.dat", phases="sweep")
+    assert trace.scale.kind == "dbm"
+    assert trace.variances == pytest.approx(10 ** (-7.05 + np.arange(5) / 10))
+    assert trace.times == pytest.approx(np.arange(5) / 1000)
+
+
 def test_files_that_leave_something_open_name_the_flag(fit, capsys):
     write("volts.csv", "time (s),level (Vrms)", range(5), [1, 2, 1, 2, 1])
     write("vague.csv", "angle (deg),noise", DEGREES, DB)

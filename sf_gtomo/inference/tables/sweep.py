@@ -116,7 +116,10 @@ def _recovered(
     kept, stated = found.kept, None if precisions is None else precisions[found.kept]
     # The first column turns all phases alike, as the ellipse's own angle does.
     bends = found.curves.designs[0][found.places[kept], 1:]
-    return fit_ellipse(found.phases(places)[:, 0], levels[kept], stated, bends), kept
+    phases = found.phases(places)[:, 0]
+    narrowest = np.linalg.eigh(fit_ellipse(phases, levels[kept], stated).moments.cov)[1][:, 0]
+    phases -= math.atan(narrowest[1] / narrowest[0])
+    return fit_ellipse(phases, levels[kept], stated, bends), kept
 
 
 def _misfit(fit: LevelFit, levels: Array, level: float) -> Array | None:

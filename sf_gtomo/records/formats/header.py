@@ -26,6 +26,7 @@ _UNIT_ROW_WORDS = {*UNIT_WORDS, "a", "u", "au", "arb", "arbitrary", "unit", "uni
 _ROWS_BELOW_UNITS = 4
 # Between blanks, a unit stays with the name before it.
 _NAME = re.compile(rf'"[^"]*"|\S+(?: ?[(\[][^)\]]*[)\]]| (?:{"|".join(UNIT_WORDS)})(?!\S))?')
+_AXIS_UNIT = re.compile(r"(?i)\W*([xy])[ _-]?(?:axis[ _]?)?units?[\"\s:=,;]+([^,;\t\"]+)")
 _ROWS_COMPARED = 30
 _LINES_SEARCHED = 20
 
@@ -68,6 +69,7 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
         labels = [with_unit(text, unit) for text, unit in pairs]
     if not _are_known(labels, kinds) and _is_numeric_header(rows):
         labels, start = rows[0], start + 1
+    labels = _analyser_axes(lines[skip:start], kinds) or labels
     width = max(len(kinds), len(labels))
     labels += [""] * (width - len(labels))
     # The longest rows may be too few for the sample, if columns are of unequal length.
@@ -79,6 +81,16 @@ def find_header(name: str, lines: list[str], skip: int, delimiter: str, kinds: s
     return Header(
         labels=tuple(labels), kinds=kinds, start=start, remarks=remarks, warnings=tuple(warnings)
     )
+
+
+def _analyser_axes(lines: list[str], kinds: str) -> list[str]:
+    """Names for an analyser's two columns, from lines such as "x-Unit;s" and "Y Axis Units,dBm"."""
+    found = {m[1].lower(): read_unit(m[2]) for line in lines if (m := _AXIS_UNIT.match(line))}
+    across, level = found.get("x"), found.get("y")
+    axis = across and {"s": "time", "Hz": "frequency"}.get(across.base)
+    if not (axis and level and level.is_level and kinds.rstrip("t") == "ff"):
+        return []
+    return [f"{axis} ({across})", f"level ({level})"]
 
 
 def _units_and_their_names(
