@@ -83,7 +83,8 @@ class Given:
     def calibration(self, chain: Chain, width: int) -> Calibration:
         """Return the chain's numbers for a result's reports. Their errors stay with the chain."""
         detectors = slice(width * chain.splitting // 2)
-        (shot, floor, offset), blanks = chain.levels(width), {}
+        shot, floor, offset = chain.levels(width)
+        blanks: dict[str, Any] = {}
         for role, moments in chain.blanks.items():
             blanks[role] = Blank(2, moments.mean[detectors], np.diagonal(moments.cov)[detectors])
         stated = chain.stated.get("vacuum_variance")
