@@ -96,6 +96,7 @@ BLANK_TESTS = Split(shots=0.8, crosstalk=0.2)
 JOINT_RECORD = Split(shots=0.85, uncertainty=0.15)
 TABLE_TESTS = Split(shots=0.85, uncertainty=0.15)
 """A histogram, or I/Q shots with a reference. A noise table's scatter has a level of its own."""
+HISTOGRAM_TESTS = Split(scatter=0.25, clipping=0.1875, shape=0.5625)
 ROUND_TESTS = Split(test=2 / 3, calibration=1 / 3)
 """A test of one round, and the error of the round's calibration that it allows for."""
 AGREEMENT = Split(covariance=0.5, mean=0.5)

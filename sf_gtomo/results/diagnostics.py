@@ -15,6 +15,7 @@ _FAULTS = {
     "clipping": "clipping",
     "mean": "a mean that is no sinusoid of the phase",
     "variance": "variances that follow no ellipse",
+    "scatter": "more scatter than the stated errors allow",
     "phase_noise": "phase noise other than stated",
     "disagreement": "rounds that contradict each other",
     "calibration": "faults in the calibration records",

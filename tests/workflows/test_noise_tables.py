@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import sf_gtomo as gt
+from sf_gtomo.report.methods import methods
 from tests import lab_tables as lab
 
 COV = lab.ellipse(6, 10, 0.4)
@@ -54,6 +55,7 @@ def test_only_counts_give_a_certificate_and_results_say_what_they_assume(tmp_pat
     assert covers(bare.robust.squeezing_db, 6)
     assert "taken as zero" in " ".join(bare.assumptions)
     assert "scatter" in " ".join(bare.assumptions)
+    assert "from homodyne data. They were 18 noise levels" in methods(bare)
     few = gt.fit(gt.NoiseTable(PHASES[::5], EXACT[::5]), 1)
     assert few.robust is None
     assert few.state.cov == pytest.approx(COV)

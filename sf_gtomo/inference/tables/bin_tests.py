@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import chdtr, chdtrc, pdtrc
 
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.inference.risk import HISTOGRAM_TESTS
 from sf_gtomo.inference.tables.binned import BinnedFit, monomials
 from sf_gtomo.inference.tables.scatter import Scatter
 
@@ -47,12 +48,13 @@ def bin_findings(fit: BinnedFit, shots: float, level: float, *, counted: bool) -
 
     Unless the shots were `counted`, `shots` is a rough figure, and only a sizeable fault is named.
     """
+    levels = HISTOGRAM_TESTS.of(level)
     least = 0.0 if counted else _VISIBLE_SHAPE
     border = np.ones(fit.expected.shape, bool)
     border[1:-1, 1:-1] = False
     observed, expected = (float(x[border].sum()) for x in (fit.observed, fit.expected))
     piled = observed > expected + least and observed * shots >= 2
-    if piled and pdtrc(observed * shots - 1, expected * shots) < level / 4:
+    if piled and pdtrc(observed * shots - 1, expected * shots) < levels["clipping"]:
         message = (
             f"The histogram's outermost bins hold {observed:.2g} of the shots, where a Gaussian "
             f"has {expected:.2g}. Shots beyond the range may have been clipped or counted there."
@@ -62,7 +64,7 @@ def bin_findings(fit: BinnedFit, shots: float, level: float, *, counted: bool) -
     features, shares = monomials(fit.points, 4), fit.expected.ravel()
     gaps = features @ (fit.observed.ravel() - shares)
     size = float(gaps @ np.linalg.pinv(np.cov(features, aweights=shares, ddof=0), 1e-10) @ gaps)
-    if size > least and chdtrc(_HIGHER_TERMS, shots * size) < 3 * level / 4:
+    if size > least and chdtrc(_HIGHER_TERMS, shots * size) < levels["shape"]:
         message = (
             "The histogram is not Gaussian: its third and fourth moments lie "
             f"{math.sqrt(shots * size):.0f} standard errors from a Gaussian's."

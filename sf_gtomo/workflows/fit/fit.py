@@ -147,8 +147,8 @@ def fit(
     traced = None
     if takes_traces(samples, mode, phases, save_shots):
         traced = traced_shots(samples, (vacuum, dark), phases, mode, measurement, delta, options)
-        samples, vacuum, dark = map(traced.record, ("signal", "vacuum", "dark"))
-        phases = None
+        records: Any = map(traced.record, ("signal", "vacuum", "dark"))
+        (samples, vacuum, dark), phases = records, None
     try:
         record = _open(samples, phases, measurement, options, (vacuum, dark))
     except NoiseLevelsError:

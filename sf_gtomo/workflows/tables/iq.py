@@ -11,7 +11,7 @@ import numpy as np
 from sf_gtomo.inference.diagnostics.joint import JointMonitor
 from sf_gtomo.inference.diagnostics.repeats import Repeats
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.risk import BLANKS, FIT_ALARMS, TABLE_TESTS
+from sf_gtomo.inference.risk import BLANKS, FIT_ALARMS, HISTOGRAM_TESTS, TABLE_TESTS
 from sf_gtomo.inference.robust.joint import block_influence
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.tables.bin_tests import bin_findings, roughness
@@ -24,6 +24,7 @@ from sf_gtomo.records.record import Record
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.workflows.calibration import open_blank, source_of
 from sf_gtomo.workflows.outcome import Remarks
+from sf_gtomo.workflows.screening import JOINT_TESTS
 from sf_gtomo.workflows.tables.given import Given
 from sf_gtomo.workflows.tables.summarised import Summarised
 
@@ -33,6 +34,7 @@ _NOTABLY_OUTSIDE = 1e-4
 # Whole numbers this much smoother than counts were scaled and rounded.
 _SMOOTHEST = 0.25
 _PLAIN_SHORTFALL = 0.05
+_BINNED = "They were a histogram, whose moments were corrected for its bins' width and its range."
 _INDEPENDENT = "The shots in a histogram are independent and do not drift, which it cannot show."
 _STEADY = (
     "The gain and the amplifier's noise were the same for the signal and the reference. A drift of "
@@ -53,7 +55,10 @@ def summarise_iq(signal: Histogram | Record, given: Given) -> Summarised:
     """Take the moments of `signal`, and of each calibration record, as shots or as histograms."""
     repeats = Repeats()
     own = _measure(signal, "", repeats, TABLE_TESTS.of(FIT_ALARMS["signal"])["shots"])
-    remarks = Remarks(own.findings, own.warnings, Reports(record=own.description))
+    reports = Reports(record=own.description, tested=JOINT_TESTS)
+    if isinstance(signal, Histogram):
+        reports = replace(reports, tested=("shape", "clipping"), method=(_BINNED,))
+    remarks = Remarks(own.findings, own.warnings, reports)
     blanks, binned = {}, isinstance(signal, Histogram)
     reference = given.reference and given.reference.record
     for role, source in (("vacuum", given.vacuum), ("dark", given.dark), ("reference", reference)):
@@ -102,7 +107,9 @@ def _amplifier(chain: Chain) -> Remarks:
     by_mode = added.reshape(2, -1).mean(axis=0)
     listed = ", ".join(f"{value:z.4g}" for value in by_mode)
     reports = Reports(
-        amplifier=f"adds {listed} photons, which are taken off", added_photons=by_mode
+        amplifier=f"adds {listed} photons, which are taken off",
+        added_photons=by_mode,
+        method=(f"A record with the source off measured the amplifier's {listed} added photons.",),
     )
     return Remarks(reports=reports, assumptions=[_STEADY])
 
@@ -161,7 +168,7 @@ def _of_histogram(histogram: Histogram, level: float) -> _Measured:
             "are corrected for that, as if the shots were Gaussian."
         )
     noise = roughness(fit, shots or 1)
-    uneven = noise.chance < level / 4
+    uneven = noise.chance < HISTOGRAM_TESTS.of(level)["scatter"]
     if shots and uneven and noise.variance < _SMOOTHEST:
         shots = None
         warnings.append("The histogram is too smooth to hold counts, and is taken as normalised.")
@@ -179,7 +186,7 @@ def _of_histogram(histogram: Histogram, level: float) -> _Measured:
             "may be far from Gaussian."
         )
         findings = [Finding("scatter", message)]
-    findings += bin_findings(fit, independent, 3 * level / 4, counted=True)
+    findings += bin_findings(fit, independent, level, counted=True)
     one: Any = fit.moments.errors
     errors = DenseShifts(one.means / math.sqrt(independent), one.covs / math.sqrt(independent))
     moments = replace(fit.moments, errors=errors, degrees=degrees)

@@ -34,6 +34,7 @@ _ROTATED = (
     "The phases were recovered from the fringes, so the state is known only up to a rotation and a "
     "reflection. It is shown with its narrowest quadrature along x."
 )
+_FITTED = "to which a variance ellipse was fitted with relative errors."
 _FIGURES = {"squeezing_db": "squeez", "antisqueezing_db": "anti-squeez"}
 
 
@@ -68,7 +69,12 @@ def summarise_table(table: NoiseTable, given: Given) -> Summarised:
         uncertified = "a sweep does not tell the state's orientation"
     elif table.shots is None:
         uncertified = "without counts, the table cannot be tested against the model of its shots"
-    reports = Reports(record=description, scan=(_scan(fit, levels, counts, chain),))
+    reports = Reports(
+        record=description,
+        scan=(_scan(fit, levels, counts, chain),),
+        tested=("scatter",) if precisions is not None and fit.scatter.degrees else (),
+        method=(f"They were {len(levels)} noise levels, {_FITTED}",),
+    )
     return Summarised(
         measurement="homodyne",
         signal=signal,
@@ -93,7 +99,8 @@ def summarise_band(spectra: Spectra, low: float, high: float, given: Given) -> S
     signal = given.with_phase_errors(fit)
     chain, assumed = given.level_chain(spectra.signal[0].scale, means.blanks)
     scan = _scan(fit, means.levels, np.zeros(len(means.levels)), chain)
-    reports = Reports.from_dict(spectra.details) | Reports(scan=(scan,))
+    method = f"They were noise spectra at {len(means.levels)} phases, {_FITTED}"
+    reports = Reports.from_dict(spectra.details) | Reports(scan=(scan,), method=(method,))
     averaged = f"The state is the average over the band from {low:g} to {high:g} Hz."
     assumed = _ZERO_MEANS, averaged, errors_in_words(spectra), *assumed
     return Summarised(

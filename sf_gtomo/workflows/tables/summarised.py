@@ -56,7 +56,9 @@ class Summarised:
         level = TABLE_TESTS.of(FIT_ALARMS["signal"])["uncertainty"]
         remarks = self.remarks + Remarks(
             uncertainty_findings(estimate, level, errors=errors),
-            reports=Reports(moments=MeasuredMoments(*self.chain.moments(self.signal))),
+            reports=Reports(
+                tested=("uncertainty",), moments=MeasuredMoments(*self.chain.moments(self.signal))
+            ),
         )
         if errors and self.uncertified is None:
             conclusion = _certified(estimate, given.delta, self.screened)
