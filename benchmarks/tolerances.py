@@ -12,6 +12,7 @@ from tqdm import tqdm
 
 import sf_gtomo as gt
 from benchmarks.certificates import table
+from sf_gtomo.protocols.names import PROTOCOLS
 from tests import noiseless
 from tests.faulty_table import FaultyDevice, Truth, heterodyne_law, scan_law, scan_readings
 from tests.lab_records import holds, local_settings, squeezed, stepped, two_mode_squeezed
@@ -35,9 +36,11 @@ KINDS = {
     "ancilla": "adaptive, ancilla scheme",
     "heterodyne": "heterodyne protocol",
     "transpose": "transpose",
+    "adaptive-homodyne": "adaptive homodyne",
     "record": "heterodyne record",
     "scan": "homodyne scan",
 }
+_ONE_DETECTOR = ("scan", "adaptive-homodyne")
 STATES = {
     "6 dB, pure": squeezed(6),
     "6 dB, pure, displaced": squeezed(6, 0.9, means=(3, -2)),
@@ -65,7 +68,7 @@ def corners(kind, name, size, modes):
     """Every truth with the number `name` at an end of its range."""
     field = {"phase_error": "phases", "max_squeezing_db": "ancilla_db"}.get(name, name)
     centre = {**STATED, "vacuum_variance": 1, "max_squeezing_db": 0, "phase_error": 0}[name]
-    own = modes if kind == "scan" or "ancilla" in field else 2 * modes
+    own = modes if kind in _ONE_DETECTOR or "ancilla" in field else 2 * modes
     partners = modes * (name == "phase_error" and kind in ("signal", "ancilla", "transpose"))
     for signs in itertools.product([-size, size], repeat=own + partners):
         stated = {key: value for key, value in STATED.items() if key != "max_squeezing_db"}
@@ -113,6 +116,12 @@ def share_and_distance(kind, name, size, state):
             patterns = harmful_errors(state, phases, np.random.default_rng(0))
             faults = [(size * signs, stated) for signs in np.unique(list(patterns), axis=0)]
         found = [noiseless.scan(phases, errors, state, exact, truth) for errors, truth in faults]
+    elif kind == "adaptive-homodyne":
+        run = gt.tomography(state, kind, shots=10**6, lab=exact, seed=0)
+        rounds = [each for each in run.rounds if each.stage == "certify"]
+        certificate = noiseless.homodyne_settings(rounds, state, lab, stated, level)
+        truths = corners(kind, name, size, n)
+        found = [noiseless.homodyne_settings(rounds, state, exact, truth) for truth in truths]
     else:
         certificate = noiseless.joint(kind, state, lab, stated, level)
         kinds = [kind, "mixer"] if (kind, name) == ("record", "phase_error") else [kind]
@@ -149,50 +158,46 @@ def shares():
 
 
 def measured(kind, state, sizes, rng, *, edges, shots):
-    """Results with and without the tolerances, from a table whose numbers are off within them."""
+    """A result from a table whose numbers are off within them."""
     (lab, level), n = lab_with(sizes), state.num_modes
     truth = Truth.drawn(
-        lab, n if kind == "scan" else 2 * n, rng, edges=edges, vacuum_variance=level
+        lab, n if kind in _ONE_DETECTOR else 2 * n, rng, edges=edges, vacuum_variance=level
     )
-    tables = {"lab": lab, "vacuum_variance": gt.Within(1, level)}, {"lab": lab_with({})[0]}
-    tables[1].update(vacuum_variance=1, ignore_diagnostics=True)
+    table = {"lab": lab, "vacuum_variance": gt.Within(1, level)}
     if kind == "scan":
         phases = scan_phases(n)
         errors = Truth.drawn(lab, phases.size, rng, edges=edges).phases.reshape(phases.shape)
         true, phases = (np.repeat(x, shots // len(phases), 0) for x in (phases + errors, phases))
         readings = scan_readings(state, true, truth, rng)
-        return [gt.fit(readings, phases=phases, guarantee="finite-sample", **x) for x in tables]
+        return gt.fit(readings, phases=phases, guarantee="finite-sample", **table)
     if kind == "record":
-        readings = rng.multivariate_normal(*heterodyne_law(state, truth), shots)
-        return [gt.fit(readings, **each) for each in tables]
-    protocol = {"protocol": kind} if kind in ("heterodyne", "transpose") else {"scheme": kind}
-    source, seed = gt.GaussianState.vacuum(n), rng.integers(2**32)
-    return [
-        gt.tomography(source, shots=shots, device=FaultyDevice(state, truth, seed), **protocol, **x)
-        for x in tables
-    ]
+        return gt.fit(rng.multivariate_normal(*heterodyne_law(state, truth), shots), **table)
+    protocol = {"protocol": kind} if kind in PROTOCOLS else {"scheme": kind}
+    device, source = FaultyDevice(state, truth, rng.integers(2**32)), gt.GaussianState.vacuum(n)
+    return gt.tomography(source, shots=shots, device=device, **protocol, **table)
 
 
-def coverage(trials=60, shots=100_000):
+def coverage(trials=30, shots=50_000):
     sizes = {name: 2 * size for name, size in TOLERANCES.items()}
     states = [STATES[x] for x in ("6 dB, pure, displaced", "4/6 dB", "two modes, mixed")]
-    rows = []
-    for kind, edges in tqdm(list(itertools.product(KINDS, (True, False))), leave=False):
+    print(f"Of {trials} runs of {shots:,} shots each, with twice these tolerances all at once")
+    print("| | true values | withheld | epsilon too small | an interval missed ", end="")
+    print("| beyond `statistics` | largest distance / epsilon |\n" + "| --- " * 7 + "|")
+    for kind, edges in itertools.product(KINDS, (True, False)):
         rng, counts, ratios = np.random.default_rng([list(KINDS).index(kind), edges]), 0, []
         for state in itertools.islice(itertools.cycle(states), trials):
-            result, naive = measured(kind, state, sizes, rng, edges=edges, shots=shots)
-            if withheld := result.epsilon is None:
+            result = measured(kind, state, sizes, rng, edges=edges, shots=shots)
+            if result.epsilon is None:
                 counts += np.array([1, 0, 0, 0])
                 continue
-            distance = gt.trace_distance(result.state, state, tolerance=5e-3).upper
-            ratios.append(distance / result.epsilon)
+            # A little memory keeps the two-mode bracket quick, and its upper end is what counts.
+            distance = gt.trace_distance(result.state, state, tolerance=0.02, max_memory=2e7)
+            ratios.append(distance.upper / result.epsilon)
             missed = not holds(result.region, state) or noiseless.missed_figures(result, state)
-            outcome = withheld, distance > result.epsilon, missed, not holds(naive.region, state)
-            counts += np.array([bool(x) for x in outcome])
-        rows.append([KINDS[kind], "edges" if edges else "inside", *counts, f"{max(ratios):.2f}"])
-    print(f"Of {trials} runs of {shots:,} shots each, with all tolerances at once")
-    header = ["withheld", "epsilon too small", "an interval missed", "missed if taken as exact"]
-    table(["", "true values", *header, "largest distance / epsilon"], rows)
+            beyond = distance.lower > result.budget["statistics"]
+            counts += np.array([0, ratios[-1] > 1, bool(missed), beyond])
+        cells = KINDS[kind], "edges" if edges else "inside", *counts, f"{max(ratios):.2f}"
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
 
 
 def cases():

@@ -82,10 +82,11 @@ def program_law(program, state, truth):
     for index, flip in enumerate(copies):
         rows = places(np.arange(n) + index * n)
         means[rows], cov[np.ix_(rows, rows)] = flip * state.means, np.outer(flip, flip) * state.cov
-    readout = np.zeros((2 * n, 4 * n))
+    detectors = sum(name == "MeasureHomodyne" for name, _, _ in steps)
+    readout = np.zeros((detectors, 4 * n))
     for name, values, modes in steps:
         mode = modes[0]
-        if name == "LossChannel" or max(modes) >= 2 * n:
+        if name == "LossChannel" or max(modes) >= detectors:
             continue  # The program's model of the stated losses. This table has its own.
         if name == "Sgate":
             factor = np.exp(values[0]) * 10 ** (of_ancilla(truth.ancilla_db, mode) / 20)
@@ -101,7 +102,7 @@ def program_law(program, state, truth):
             apply(real_form(np.array([[c, -s.conjugate()], [s, c]])), modes)
         else:
             assert name == "MeasureHomodyne", name
-            angle = values[0] + np.resize(truth.phases, 2 * n)[mode]
+            angle = values[0] + np.resize(truth.phases, detectors)[mode]
             readout[mode, places(modes)] = np.cos(angle), np.sin(angle)
     return truth.readings(readout @ means, readout @ cov @ readout.T)
 

@@ -8,6 +8,7 @@ from sf_gtomo.inference.homodyne.likelihood import maximise, physical_limit, rou
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.intervals import Intervals
 from sf_gtomo.inference.joint.calibrated import certify_observations
+from sf_gtomo.inference.lagrangian.calibrated import certify_settings
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.moments import Moments
 from sf_gtomo.measurement.observation import Request
@@ -40,6 +41,18 @@ def joint(kind, state, lab, truth, vacuum_variance=0.0, **blanks):
     raw = Moments(SHOTS, means, np.linalg.cholesky(cov * (SHOTS - 1)))
     seen = request.observed(calibration.shot_moments(raw, setting), calibration)
     return certify_observations([seen], 0.05, 0.05)
+
+
+def homodyne_settings(rounds, state, lab, truth, vacuum_variance=0.0):
+    """The certifying `rounds` of an adaptive homodyne run, each made very long."""
+    calibration, seen = calibration_of(lab, state.num_modes, vacuum_variance), []
+    for each in rounds:
+        shots = SHOTS * each.shots // sum(x.shots for x in rounds)
+        request = Request(each.setting, shots, "certify", 0.05)
+        means, cov = program_law(each.program, state, truth)
+        raw = Moments(shots, means, np.linalg.cholesky(cov * (shots - 1)))
+        seen.append(request.observed(calibration.shot_moments(raw, each.setting), calibration))
+    return certify_settings(seen, 0.05, 0.05).best()
 
 
 def scan(phases, errors, state, lab, truth, vacuum_variance=0.0):
