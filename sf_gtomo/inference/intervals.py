@@ -8,7 +8,7 @@ V >= Omega V_+^-1 Omega^T. A figure that is monotone in V lies between its value
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,14 +80,18 @@ class Intervals(PublishedFigures[Interval]):
         """The squeezing that a homodyne detector of this efficiency reads, with no correction."""
         detection = self._detection
         jitters = map(self._with_jitter, (detection.phase_noise, *detection.phase_noise_ends))
-        # The least variance moves away from 1 as any efficiency grows, and grows with the jitter.
-        stated, *ends = (
-            _between(figures.detected_squeezing(efficiency), *matrices)
-            for matrices in jitters
-            for efficiency in (detection.efficiency, *detection.efficiency_ends)
-        )
-        bounds = [bound for interval in (stated, *ends) for bound in interval]
-        return Interval(stated.value, min(bounds), max(bounds))
+        plain = _as_detected(jitters, detection.efficiency, *detection.efficiency_ends)
+        if (seen := self.region.as_detected) is None or detection.phase_noise.any():
+            return plain
+        # What the detectors read does not depend on how efficient they really are. That state
+        # need not be physical, so the uncertainty principle's floor is dropped.
+        lower, upper = seen.ends()
+        region = Region(self._state, lower, upper, self.region.mean_factor)
+        centre, (_, *floors), ceiling = Intervals(region, self.epsilon)._matrices
+        if not floors:
+            return plain
+        efficiencies = detection.efficiency, *detection.noise_ends
+        return _common(plain, [_as_detected([(centre, floors, ceiling)], *efficiencies)])
 
     @property
     def mean_photons(self) -> Interval:
@@ -256,6 +260,17 @@ class Intervals(PublishedFigures[Interval]):
             inverse_factor @ vectors / np.sqrt(values),
             float(np.log(values).sum() + np.log(nu).sum()),
         )
+
+
+def _as_detected(
+    ends: Iterable[tuple[Point, list[Point], Point]], *efficiencies: Array
+) -> Interval:
+    """Return the hull of the detected squeezing's intervals, with the first one's value.
+
+    The least variance moves away from 1 as any efficiency grows, and grows with the jitter.
+    """
+    found = [_between(figures.detected_squeezing(x), *each) for each in ends for x in efficiencies]
+    return Interval(found[0].value, float(np.min(found)), float(np.max(found)))
 
 
 def _common(plain: Interval, others: Sequence[Interval]) -> Interval:

@@ -34,12 +34,14 @@ class Detection:
         phase_noise: Each mode's jitter in rad rms, shape (n,).
         efficiency_ends: The least and the greatest `efficiency`, if it has a tolerance.
         phase_noise_ends: Likewise.
+        noise_ends: Those of `efficiency` from the electronic noise's tolerance alone.
     """
 
     efficiency: Array
     phase_noise: Array
     efficiency_ends: tuple[Array, ...] = ()
     phase_noise_ends: tuple[Array, ...] = ()
+    noise_ends: tuple[Array, ...] = ()
 
     @classmethod
     def ideal(cls, modes: int) -> Detection:

@@ -23,7 +23,8 @@ class Region(Stored):
 
     All three matrices have the shape (2n, 2n). Where tolerances have widened the region,
     `sensitivity` says in which directions, and `unturned` does the same for the state as the
-    detectors' phases show it. Each figure's interval takes the closest of the three.
+    detectors' phases show it. Each figure's interval takes the closest of the three. For a
+    scan, `as_detected` describes the state that gives these readings at the stated efficiency.
     """
 
     state: GaussianState
@@ -32,6 +33,7 @@ class Region(Stored):
     mean_factor: Array
     sensitivity: Sensitivity | None = None
     unturned: Sensitivity | None = None
+    as_detected: Sensitivity | None = None
 
     def __post_init__(self) -> None:
         shape = self.state.symplectic.shape
@@ -42,7 +44,7 @@ class Region(Stored):
         """Return the same set about `state`, whose covariance is less by `lowered`."""
         closer = (
             each and replace(each, lower=each.lower + lowered, upper=each.upper + lowered)
-            for each in (self.sensitivity, self.unturned)
+            for each in (self.sensitivity, self.unturned, self.as_detected)
         )
         return Region(state, self.lower + lowered, self.upper + lowered, self.mean_factor, *closer)
 

@@ -162,3 +162,16 @@ def test_the_papers_rule_refuses_tolerances():
 def test_mistakes_are_named(call, message):
     with pytest.raises(ValueError, match=message):
         call()
+
+
+def test_the_detected_squeezing_of_a_scan_does_not_depend_on_the_efficiency():
+    phases, rng = stepped(12, 5000), np.random.default_rng(0)
+    readings = scan_readings(squeezed(8, nu=10**0.2), phases, Truth(efficiency=0.86), rng)
+    exact, found = (
+        gt.fit(readings, 1, phases, efficiency=x, guarantee="finite-sample").intervals
+        for x in (0.9, gt.Within(0.9, 0.04))
+    )
+    true = -10 * np.log10(0.86 * 10**-0.6 + 0.14)
+    assert found.detected_squeezing_db.lower < true < found.detected_squeezing_db.upper
+    assert np.ptp(found.detected_squeezing_db) < 1.15 * np.ptp(exact.detected_squeezing_db)
+    assert np.ptp(found.squeezing_db) > 1.5 * np.ptp(exact.squeezing_db)

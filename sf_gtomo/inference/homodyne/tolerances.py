@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -46,7 +46,9 @@ def with_tolerances(bound: Certificate, calibration: Calibration, level: float) 
     bias = phase_bias(fit, state.means, sizes, to_local_frame(state) @ fit.frame)
     if bias is None:
         anything = uninformative(state)
-        return widened(bound, chain, [Share(PHASES, anything, Sensitivity.around(anything.region))])
+        share = Share(PHASES, anything, Sensitivity.around(anything.region))
+        # Nothing can widen that further, and the budget should not blame the later steps.
+        return widened(bound, replace(chain, steps=()), [share])
     errors = ErrorSet.of(state, fit.frame, fit.centre, fit.ellipsoids, fit.mean_reach)
     return widened(errors.certificate(bias.growth), chain, [_share(bias, fit, bound)], exact=bound)
 

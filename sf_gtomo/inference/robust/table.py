@@ -81,9 +81,9 @@ def detection_of(lab: Lab, modes: int) -> Detection:
         ends = tuple(map(kept, lab.range_of("efficiency"), lab.range_of("electronic_noise")[::-1]))
     jitter = lab.jitter_range(modes)
     jitter_ends = tuple(jitter) if np.ptp(jitter, axis=0).any() else ()
-    return Detection(
-        kept(lab.efficiency, lab.electronic_noise), lab.jitter(modes), ends, jitter_ends
-    )
+    noise_ends = tuple(kept(lab.efficiency, x) for x in lab.range_of("electronic_noise") if ends)
+    stated = kept(lab.efficiency, lab.electronic_noise)
+    return Detection(stated, lab.jitter(modes), ends, jitter_ends, noise_ends)
 
 
 def robust_figures(

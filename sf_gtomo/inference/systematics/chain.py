@@ -79,6 +79,14 @@ class Chain:
             return 0.0
         return math.sin(2 * turn.sizes.max())
 
+    @property
+    def ends_with_loss_of_modes(self) -> bool:
+        """Whether the last step is the efficiency of one detector on each mode."""
+        last = self.steps[-1] if self.steps else None
+        return bool(
+            last and last.source == "efficiency" and 2 * last.box.shape[1] == len(self.mixing)
+        )
+
     def unturned(self) -> Chain | None:
         """Return the chain that ends at M V M^T, if this one ends by undoing M."""
         if not (self.steps and isinstance(last := self.steps[-1], Turn)):

@@ -79,6 +79,9 @@ def widened(
         terms = [sensitivity_of(each, state) for each in _effects(shorter, error)]
         unturned = replace(_described([core, *terms]), skew=chain.skew)
     region = replace(wider.region, sensitivity=sensitivity, unturned=unturned)
+    if chain.ends_with_loss_of_modes:
+        terms = [share.sensitivity for share in shares[:-1]]
+        region = replace(region, as_detected=_described([core, *terms]))
     bounds = region, wider.norm, wider.push, wider.errors
     return Widened(*bounds, exact=exact or certificate, shares=shares)
 
