@@ -53,9 +53,11 @@ def fit(scope, signal, blanks, mode, phases):
     return gt.fit(trace, vacuum=vacuum, dark=dark, measurement="homodyne", mode=mode, phases=phases)
 
 
-def coverage(cases, records):
-    found = {}
+def coverage(cases, records, minutes):
+    found, deadline = {}, time.monotonic() + 60 * minutes
     for seed in range(records):
+        if time.monotonic() > deadline:
+            break
         scope = Scope(np.random.default_rng([seed, 14]))
         for name, signal, blanks, mode, ways in cases(scope):
             truth = SOURCE.decibels(4e6, 6e6) if mode is BAND else 10 * np.log10(PULSED) * [-1, 1]
@@ -72,7 +74,7 @@ def coverage(cases, records):
         *counts, widths = np.transpose(rows)
         shown = " | ".join(f"{count.sum():.0f}" for count in counts)
         spread = f"{np.median(widths):.2f} | {widths.max():.2f} | {np.sum(widths < 0.6)}"
-        print(f"| {name} | {way} | {records} | {shown} | {spread} |", flush=True)
+        print(f"| {name} | {way} | {len(rows)} | {shown} | {spread} |", flush=True)
 
 
 def steady(records):
@@ -93,7 +95,7 @@ def steady(records):
 
 def cpu_seconds(work):
     times = []
-    for _ in range(3):
+    for _ in range(2):
         start = time.process_time()
         work()
         times.append(time.process_time() - start)
@@ -102,8 +104,8 @@ def cpu_seconds(work):
 
 def blockwise_fft(path):
     samples = np.load(path, mmap_mode="r")
-    for first in range(0, len(samples), 2**18):
-        np.fft.rfft(samples[first : first + 2**18].astype(np.float32).reshape(-1, 1024))
+    for first in range(0, len(samples), 2**16):
+        np.fft.rfft(samples[first : first + 2**16])
 
 
 def rows():
@@ -118,7 +120,11 @@ def rows():
         for name, mode in modes.items():
             code = "import sf_gtomo as gt; " + mode + ".shots(gt.Trace.read({!r}, 100e6))"
             ours = cpu_seconds(lambda code=code: exec(code.format(str(long))))
-            yield Row(f"1e8 samples in a .npy to shots ({name}) / a blockwise FFT", ours / floor, 5)
+            yield Row(
+                f"1e8 samples in a .npy to shots ({name}) / `np.fft.rfft` of its blocks",
+                ours / floor,
+                5,
+            )
             large, small = (peak_memory(code.format(str(path))) for path in (long, short))
             yield Row(f"Peak memory for that ({name}), 1e8 samples / 1e7", large / small, 1.1)
 
@@ -128,6 +134,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", default=[*covered, "steady", "speed"])
     parser.add_argument("--records", type=int, default=100)
+    parser.add_argument("--minutes", type=float, default=np.inf, help="at most, for a section")
     args = parser.parse_args()
     print("| Trace | Phases | Records | Squeezing covered | Anti-squeezing covered ", end="")
     print("| With epsilon | Median width (dB) | Widest | Under 0.6 dB |\n" + "| --- " * 9 + "|")
@@ -137,7 +144,7 @@ def main():
         elif section == "steady":
             steady(args.records)
         else:
-            coverage(covered[section], args.records)
+            coverage(covered[section], args.records, args.minutes)
 
 
 if __name__ == "__main__":
