@@ -26,6 +26,7 @@ from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.records.sources import names_files
+from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.workflows.outcome import Remarks
 
@@ -142,6 +143,8 @@ def open_blank(source: Any, options: ReadOptions) -> Record:
     """Open a calibration record, laid out like the signal's if it can be."""
     if isinstance(source, Record):
         return source
+    if isinstance(source, Trace):
+        raise ValueError("this is a trace, so the signal must be one too, with a `mode` function.")
     if is_sf_result(source):
         source = samples_of(source)[0]
     if not names_files(source):

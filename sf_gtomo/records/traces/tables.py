@@ -100,7 +100,7 @@ class _Times:
         lengths = np.diff(self._jumps, append=self._rows)
         if np.ptp(lengths) or lengths[0] < 2:
             raise ValueError(
-                f"The time in {self._name} jumps or is missing after row {self._jumps[1]:,}. A "
+                f"The time in {self._name} jumps or is missing at row {self._jumps[1] + 1:,}. A "
                 "trace must have no gaps, unless they part segments of equal length."
             )
         return len(lengths) if len(lengths) > 1 else None

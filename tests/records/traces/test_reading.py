@@ -29,7 +29,7 @@ def test_a_csv_keeps_its_rate_start_names_and_units(tmp_path):
 @pytest.mark.parametrize("row", [100, 5000])
 def test_a_dropped_row_is_refused(tmp_path, row):
     kept = np.arange(6000) != row
-    with pytest.raises(ValueError, match=r"equal steps|jumps .* after row 5,000"):
+    with pytest.raises(ValueError, match=r"equal steps|jumps .* at row 5,001"):
         Trace.read(write_csv(tmp_path / "a.csv", "time,x", TIMES[kept], VALUES[kept, 0]))
 
 
