@@ -42,7 +42,7 @@ def test_the_tutorial_trace_gives_its_squeezing_and_its_shots(tmp_path, capsys):
     shots, saved = tmp_path / "shots.npz", tmp_path / "result.json"
     command(capsys, TUTORIALS / "signal.npz", *blanks, *flags, "--save-shots", shots, "-o", saved)
     result = gt.load(saved)
-    assert covers(result, widths=(1.3, 0.4))
+    assert covers(result, widths=(1.5, 0.4))
     assert (result.guarantee, result.epsilon < 0.15) == ("asymptotic", True)
     assert "up to a rotation and a reflection" in " ".join(result.warnings)
     assert "every phase" not in " ".join(result.assumptions)

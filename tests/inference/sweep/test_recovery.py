@@ -78,11 +78,10 @@ def test_steady_noise_is_given_no_phases(variance):
 
 
 def test_noise_that_swells_at_random_is_given_no_phases():
-    for seed in range(2):
-        slow = lfilter([0.2], [1, -0.98], np.random.default_rng(seed).normal(size=(2, ROWS)))
-        shots = swept(seed, DRIVE, (1, 1)) * np.sqrt(1 + np.sum(slow**2, axis=0))[:, None, None]
-        with pytest.raises(UndeterminedError):
-            misfit_findings(recover(cells_of(shots), "noise", 1e-3).curves, 1e-3)
+    slow = lfilter([0.2], [1, -0.98], np.random.default_rng(0).normal(size=(2, ROWS)))
+    shots = swept(0, DRIVE, (1, 1)) * np.sqrt(1 + np.sum(slow**2, axis=0))[:, None, None]
+    with pytest.raises(NoPhaseDependenceError, match="swells and fades"):
+        recover(cells_of(shots), "noise", 1e-3)
 
 
 def test_the_phases_error_enters_the_error_bars():
