@@ -22,7 +22,7 @@ def holds(interval, value):
     [
         (Light(), 1),
         (Light(correlation=0.8), (1 + 0.8**2) / (1 - 0.8**2)),
-        (Light(tails=12), 1 + 6 / (12 - 4) / 2),
+        (Light(tails=8), 1 + 6 / (8 - 4) / 2),
         (Light(photon=True), 1 / 3),
     ],
 )
