@@ -2,7 +2,7 @@
 
 python -m benchmarks.robust [TABLE ...] [RECORDS]
 
-The tables are coverage, vacuum, jitter, runs and cost. RECORDS replaces each one's own count.
+The tables are homodyne, heterodyne, vacuum, jitter, runs and cost. RECORDS replaces their counts.
 """
 
 import sys
@@ -27,27 +27,34 @@ def fitted(light, phases, rng, **options):
     return gt.fit(light.homodyne(phases, rng), 1, phases, **options)
 
 
-def coverage(rng, records=400):
+def coverage(kind, rng, records):
     header("Record", "Light", "Squeezing", "Anti-squeezing", "Photons", "Purity", "Var x",
            "Angle", "Widest over ±1.96 sigma")  # fmt: skip
-    for kind in ("Homodyne", "Heterodyne"):
-        for name, (light, count) in FAULTS.items():
-            if kind == "Heterodyne" and count == 1:
-                continue
-            truth, found = true_figures(light.cov), []
-            for _ in range(records):
-                phases = sweeps(SHOTS, count) if kind == "Homodyne" else SHOTS
-                robust = fitted(light, phases, rng).robust
-                found.append([getattr(robust, figure) for figure in truth])
-                found[-1] += [robust.quadrature_variance(0), robust.squeezing_angle]
-            value, lower, upper = np.moveaxis(np.array(found), 2, 0)
-            true = np.array([*truth.values(), light.cov[0, 0], ANGLE])
-            shares = [f"{x:.1%}" for x in np.mean((lower <= true) & (true <= upper), axis=0)]
-            widths = np.median(upper - lower, axis=0) / (2 * 1.96 * value.std(axis=0))
-            if light.photon:
-                shares[-1] = "none"
-            name = name.removesuffix(", 20 sweeps") if kind == "Heterodyne" else name
-            row(kind, name, *shares, float(widths.max()))
+    for name, (light, count) in FAULTS.items():
+        if kind == "Heterodyne" and count == 1:
+            continue
+        truth, found = true_figures(light.cov), []
+        for _ in range(records):
+            phases = sweeps(SHOTS, count) if kind == "Homodyne" else SHOTS
+            robust = fitted(light, phases, rng).robust
+            found.append([getattr(robust, figure) for figure in truth])
+            found[-1] += [robust.quadrature_variance(0), robust.squeezing_angle]
+        value, lower, upper = np.moveaxis(np.array(found), 2, 0)
+        true = np.array([*truth.values(), light.cov[0, 0], ANGLE])
+        shares = [f"{x:.1%}" for x in np.mean((lower <= true) & (true <= upper), axis=0)]
+        widths = np.median(upper - lower, axis=0) / (2 * 1.96 * value.std(axis=0))
+        if light.photon:
+            shares[-1] = "none"
+        name = name.removesuffix(", 20 sweeps") if kind == "Heterodyne" else name
+        row(kind, name, *shares, float(widths.max()))
+
+
+def homodyne(rng, records=400):
+    coverage("Homodyne", rng, records)
+
+
+def heterodyne(rng, records=400):
+    coverage("Heterodyne", rng, records)
 
 
 def vacuum(rng, records=400):
@@ -135,7 +142,7 @@ def cost(rng, records=1):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (coverage, vacuum, jitter, runs, cost)}
+    tables = {table.__name__: table for table in (homodyne, heterodyne, vacuum, jitter, runs, cost)}
     counts = [int(word) for word in sys.argv[1:] if word.isdigit()]
     for name in [word for word in sys.argv[1:] if not word.isdigit()] or tables:
         tables[name](np.random.default_rng(0), *counts)
