@@ -1,9 +1,12 @@
 """Runs the Python examples of the README and the manual, and follows their links."""
 
 import re
+import shlex
 from pathlib import Path
 
 import pytest
+
+from sf_gtomo.cli.main import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -37,3 +40,14 @@ def test_links_lead_somewhere(page):
             assert anchor in [
                 re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings
             ], link
+
+
+def test_each_starting_point_ends_in_a_report(tmp_path, monkeypatch):
+    (tmp_path / "tutorials").symlink_to(ROOT / "tutorials")
+    monkeypatch.chdir(tmp_path)
+    commands = re.findall(r"^sf-gtomo (.*)", (ROOT / "docs" / "start.md").read_text("utf-8"), re.M)
+    assert len(commands) == 5
+    for command in commands:
+        assert main(shlex.split(command)) == 0
+        assert "squeezing (dB)" in Path("report.html").read_text("utf-8")
+        Path("report.html").unlink()

@@ -23,6 +23,8 @@ from sf_gtomo.inference.region import Region
 _UNBOUNDED = 1e30
 # With more modes the local bound is the better fallback.
 _MOST_MODES_ON_PATH = 2
+MOST_LOWERED_DB = 0.5
+"""People quote the estimate, so making it pure may not move a variance further than this."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +150,7 @@ def cold_choices(region: Region) -> list[Array]:
     """
     nu = region.state.symplectic_eigenvalues
     doubtful = nu + np.diagonal(region.lower).reshape(2, -1).mean(axis=0) <= 1
+    doubtful &= nu <= 10 ** (MOST_LOWERED_DB / 10)
     levels = np.unique(nu[doubtful])
     if not len(levels):
         return []

@@ -40,6 +40,9 @@ def summarise(
         *details,
         *_figures(result),
     ]
+    if result.region and (pure := np.count_nonzero(result.state.symplectic_eigenvalues == 1)):
+        note = "in the estimate; the data cannot tell them from pure, which is no proof of purity"
+        rows.append(("pure modes", f"{pure} {note}"))
     if n <= _MOST_MODES_PRINTED and result.determined:
         rows.append(("means (xxpp)", _matrix(result.state.means[None, :])))
         rows.append(("cov (vacuum = 1)", _matrix(result.state.cov)))
