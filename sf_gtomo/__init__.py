@@ -8,6 +8,7 @@ import typing as _typing
 from importlib import import_module as _import_module
 
 from sf_gtomo.circuits.sf.repairs import install_import_hook as _install_import_hook
+from sf_gtomo.version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from sf_gtomo import plots as plots
@@ -51,8 +52,6 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.workflows.lab_run.run import LabRun as LabRun
     from sf_gtomo.workflows.spectrum.spectrum import spectrum as spectrum
     from sf_gtomo.workflows.tomography import tomography as tomography
-
-__version__ = "0.2.0"
 
 _EXPORTS = {
     "Band": "records.traces.band",

@@ -17,11 +17,11 @@ from typing import Any, ParamSpec
 import numpy as np
 import scipy
 
-from sf_gtomo import __version__
 from sf_gtomo.records.files import names_files, stored_files
 from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.results.provenance import Input, Provenance
 from sf_gtomo.results.result import Result
+from sf_gtomo.version import __version__
 
 Arguments = ParamSpec("Arguments")
 
