@@ -49,7 +49,7 @@ def homodyne_settings(rounds, state, lab, truth, vacuum_variance=0.0):
     for each in rounds:
         shots = SHOTS * each.shots // sum(x.shots for x in rounds)
         request = Request(each.setting, shots, "certify", 0.05)
-        means, cov = program_law(each.program, state, truth)
+        means, cov = program_law(Round(**request.asked()).program, state, truth)
         raw = Moments(shots, means, np.linalg.cholesky(cov * (shots - 1)))
         seen.append(request.observed(calibration.shot_moments(raw, each.setting), calibration))
     return certify_settings(seen, 0.05, 0.05).best()
