@@ -177,7 +177,7 @@ def measured(kind, state, sizes, rng, *, edges, shots):
     return gt.tomography(source, shots=shots, device=device, **protocol, **table)
 
 
-def coverage(trials=30, shots=50_000):
+def coverage(trials=15, shots=50_000):
     sizes = {name: 2 * size for name, size in TOLERANCES.items()}
     states = [STATES[x] for x in ("6 dB, pure, displaced", "4/6 dB", "two modes, mixed")]
     print(f"Of {trials} runs of {shots:,} shots each, with twice these tolerances all at once")

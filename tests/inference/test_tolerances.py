@@ -61,6 +61,7 @@ def test_a_scan_may_have_another_error_at_each_phase(phases, harmonic):
         *(("record", name) for name in ("vacuum_variance", "efficiency", "electronic_noise")),
         *(("ancilla", name) for name in ("max_squeezing_db", "ancilla_efficiency")),
         ("scan", "efficiency"),
+        ("adaptive-homodyne", "efficiency"),
     ],
 )
 @pytest.mark.parametrize("state", ["6 dB, pure, displaced", "6/10 dB"])

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,22 +61,25 @@ def faults_of(calibration: Calibration, level: float) -> Faults | None:
     zero = np.zeros_like(calibration.noise)
     offset, phase = calibration.offset_error(level), zero + calibration.lab.phase_error
     sources = {
-        name: Faults(
-            *_gain_and_noise(calibration, [each for each in ranges if each.name == name]),
+        name: _faults(
+            calibration,
+            [each for each in ranges if each.name == name],
             offset if name == RECORDS else zero,
             phase if name == "phase_error" else zero,
         )
         for name in (*([RECORDS] if calibration.measured else []), *calibration.uncertain)
     }
-    return Faults(*_gain_and_noise(calibration, ranges), offset, phase, sources)
+    return replace(_faults(calibration, ranges, offset, phase), sources=sources)
 
 
-def _gain_and_noise(calibration: Calibration, ranges: Sequence[Uncertainty]) -> tuple[Array, Array]:
+def _faults(
+    calibration: Calibration, ranges: Sequence[Uncertainty], offset: Array, phase: Array
+) -> Faults:
     """Return bounds on each detector's error of gain and of added variance.
 
     With u, l and r the errors of the units, the loss and the noise, as factors on variances, and
     w = 1 + b, a detector reads the light with the gain (u l)^1/2 and adds the variance u (w r - l).
-    Both are extreme at the ends of the ranges.
+    The vacuum's readings have the variance u w r. All are extreme at the ends of the ranges.
     """
     w = 1 + calibration.noise
     ends = {kind: np.ones((2, len(w))) for kind in ("units", "loss", "noise")}
@@ -83,7 +87,8 @@ def _gain_and_noise(calibration: Calibration, ranges: Sequence[Uncertainty]) -> 
         ends[each.kind] = ends[each.kind] * np.sort(each.ratios, axis=0)
     units, loss, noise = np.swapaxes(list(itertools.product(*ends.values())), 0, 1)
     gain, added = np.sqrt(units * loss) - 1, units * (w * noise - loss) - (w - 1)
-    return np.abs(gain).max(axis=0), np.abs(added).max(axis=0)
+    gain, added, blank = np.abs([gain, added, w * (units * noise - 1)]).max(axis=1)
+    return Faults(gain, added, offset, phase, blank=blank)
 
 
 def setting_slack(

@@ -39,6 +39,8 @@ class Faults:
         offset: On the constant that is left in the readings.
         phase: On |a|, in radians.
         sources: The faults of each source alone, by its name in a budget.
+        blank: On the error of the vacuum's readings' variance, if that is known. A loss leaves it
+            alone, since its errors of gain and noise cancel there.
     """
 
     gain: Array
@@ -46,6 +48,7 @@ class Faults:
     offset: Array
     phase: Array
     sources: Mapping[str, Faults] = field(default_factory=dict)
+    blank: Array | None = None
 
     def disturbance(self, misfit: Misfit, mean: Array, cov: Array) -> Disturbance:
         """Return the bounds around the estimate v = `mean`, Y = `cov` in `misfit`'s frame."""
@@ -62,11 +65,22 @@ class Faults:
         p = np.concatenate([along, across])[:, None] * (p @ misfit.frame)
         overlaps = f.swapaxes(1, 2) @ f
         partners = misfit.rows @ cov @ p.swapaxes(1, 2)
-        crossed = f.swapaxes(1, 2) @ partners
-        first = overlaps * (partners.swapaxes(1, 2) @ partners) + crossed * crossed.swapaxes(1, 2)
         second = overlaps * (p @ cov @ p.swapaxes(1, 2))
         own = overlaps[:, :n, :n]
-        of_cov = np.sqrt(2 * _box(first)) + _box(second) + np.sqrt(_box(own**2, self.noise))
+
+        def linear_and_noise(partners: Array, noise: Array) -> Array:
+            crossed = f.swapaxes(1, 2) @ partners
+            first = overlaps * (partners.swapaxes(1, 2) @ partners)
+            first += crossed * crossed.swapaxes(1, 2)
+            return np.sqrt(2 * _box(first)) + np.sqrt(_box(own**2, noise))
+
+        of_cov = linear_and_noise(partners, self.noise)
+        if self.blank is not None:
+            # The noise changes by the blank's error less D^2 - 1 = 2 alpha + alpha^2 + beta^2.
+            over_vacuum = partners - f * np.concatenate([along, 0 * across])
+            rest = self.blank + along**2 + across**2
+            of_cov = np.minimum(of_cov, linear_and_noise(over_vacuum, rest))
+        of_cov = of_cov + _box(second)
         of_mean = _box(own, np.abs(p @ mean).reshape(-1, 2, n).sum(axis=1) + self.offset)
 
         lengths = np.linalg.norm(misfit.whitening, axis=1)
