@@ -157,6 +157,15 @@ def shares():
     print(f"{np.sum(everything <= 2.5)} of {len(everything)} are at most 2.5\n")
 
 
+def strong():
+    state, sizes, rows = squeezed(12.5, 0.7, nu=10**0.25), (0.003, 0.01, 0.02), []
+    for kind in ("signal", "transpose", "record", "scan"):
+        found = (share_and_distance(kind, "phase_error", size, state) for size in sizes)
+        rows.append([KINDS[kind], *(f"{share:.3f} at {distance:.3f}" for share, distance in found)])
+    print("The share of `phase_error` at the largest distance found, for 10/15 dB")
+    table(["", *(f"{1000 * size:g} mrad" for size in sizes)], rows)
+
+
 def measured(kind, state, sizes, rng, *, edges, shots):
     """A result from a table whose numbers are off within them."""
     (lab, level), n = lab_with(sizes), state.num_modes
@@ -245,5 +254,6 @@ def cases():
 
 
 if __name__ == "__main__":
-    for section in sys.argv[1:] or ("cases", "shares", "coverage"):
-        {"cases": cases, "shares": shares, "coverage": coverage}[section]()
+    sections = {each.__name__: each for each in (cases, shares, strong, coverage)}
+    for section in sys.argv[1:] or sections:
+        sections[section]()
