@@ -64,6 +64,18 @@ def scaled_sittings(goal: Goal, state: GaussianState, few: Sequence[int]) -> tup
     return tuple(long if shots == short else round(shots * factor) for shots in few)
 
 
+def with_noisy_steering(goal: Goal, state: GaussianState, sizes: Sequence[int]) -> tuple[int, ...]:
+    """Return the `sizes` of noiseless homodyne sittings, with the steering that real shots take.
+
+    Noiseless shots give the squeezing's angle at once. Real ones gain about 10 dB a sitting, and
+    two more confirm it.
+    """
+    ends = np.array([state.antisqueezing_db, -state.squeezing_db])
+    loudest, quietest = 10 ** (ends / 10) + np.mean(goal.lab.detector_noise)
+    wanted = 2 + round(math.log10(loudest / quietest) / 2)
+    return *[sizes[0]] * max(wanted - list(sizes).count(sizes[0]), 0), *sizes
+
+
 def typical_basis(state: GaussianState) -> GaussianState:
     """Return `state` with its modes mixed, and its axes a quarter step from a scan's phases.
 

@@ -35,6 +35,7 @@ from sf_gtomo.protocols.comparisons import (
     scan_copies,
     stand_in,
     typical_basis,
+    with_noisy_steering,
 )
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.names import PROTOCOLS, RULES
@@ -223,7 +224,8 @@ def _rounds(
     history: list[Observation] = []
     while not isinstance(step := protocol.next_step(history), Conclusion):
         if step[0].stage == "certify":
-            return _sizes([*history, *step])
+            sizes = _sizes([*history, *step])
+            return with_noisy_steering(goal, state, sizes) if step[0].setting.homodyne else sizes
         for request in step:
             setting = request.setting
             if setting.modes != state.num_modes:
