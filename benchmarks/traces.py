@@ -6,6 +6,7 @@ import time
 from pathlib import Path
 
 import numpy as np
+import scipy.fft
 
 import sf_gtomo as gt
 from benchmarks.timing import Row, peak_memory
@@ -108,6 +109,12 @@ def blockwise_fft(path):
         np.fft.rfft(samples[first : first + 2**16])
 
 
+def fastest_fft(path):
+    samples = np.load(path, mmap_mode="r")
+    for first in range(0, len(samples), 2**16):
+        scipy.fft.rfft(samples[first : first + 2**16].astype(np.float32).reshape(-1, 1024))
+
+
 def rows():
     modes = {"band": "gt.Band(4e6, 6e6)", "pulses": "gt.Pulses(256e-9)"}
     scope = Scope(np.random.default_rng(0), 2**20 * 10)
@@ -117,6 +124,7 @@ def rows():
         np.save(short, piece)
         np.save(long, np.tile(piece, 10))
         floor = cpu_seconds(lambda: blockwise_fft(long))
+        fastest = cpu_seconds(lambda: fastest_fft(long))
         for name, mode in modes.items():
             code = "import sf_gtomo as gt; " + mode + ".shots(gt.Trace.read({!r}, 100e6))"
             ours = cpu_seconds(lambda code=code: exec(code.format(str(long))))
@@ -125,6 +133,7 @@ def rows():
                 ours / floor,
                 5,
             )
+            yield Row("The same / SciPy's in single precision, 1,024 at a time", ours / fastest)
             large, small = (peak_memory(code.format(str(path))) for path in (long, short))
             yield Row(f"Peak memory for that ({name}), 1e8 samples / 1e7", large / small, 1.1)
 
