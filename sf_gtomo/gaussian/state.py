@@ -229,7 +229,7 @@ class GaussianState:
 
     def __repr__(self) -> str:
         return (
-            f"<GaussianState: {self.num_modes} mode{'s' * (self.num_modes > 1)}, "
+            f"<GaussianState: {self.num_modes} {'modes' if self.num_modes > 1 else 'mode'}, "
             f"squeezing {self.squeezing_db:.2f} dB, purity {self.purity:.4g}, "
             f"{self.mean_photons:.4g} photons>"
         )

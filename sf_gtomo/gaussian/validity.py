@@ -95,7 +95,8 @@ def check_physical(name: str, nu: Array, tolerance: float) -> float:
     elif name == "cov":
         units = "1/2, pass hbar=1" if smallest > 0.499 else "1/4, pass hbar=0.5"
         message += f" If its vacuum variance is {units}."
-        message += " If its order is x1, p1, x2, p2, pass ordering='xpxp'." * (len(nu) > 1)
+        if len(nu) > 1:
+            message += " If its order is x1, p1, x2, p2, pass ordering='xpxp'."
     raise ValueError(message)
 
 

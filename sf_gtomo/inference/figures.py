@@ -202,7 +202,7 @@ def log_negativity(side: Sequence[int]) -> Figure:
     def measure(point: Point) -> Tangent:
         values, vectors = _transposed_spectrum(point, side)
         # The least one always counts, so that a separable estimate has a gradient too.
-        count = 2 * max(np.count_nonzero(values[::2] < 1), 1)
+        count = 2 * max(int(np.count_nonzero(values[::2] < 1)), 1)
         value = float(np.log2(values[:count]).sum() / 2)
         return Tangent(value, vectors[:, :count], 0.5 / math.log(2))
 

@@ -51,7 +51,8 @@ class Setting(Stored):
 
     def __post_init__(self) -> None:
         check_choice("scheme", self.scheme, (*SCHEMES, "transpose", "homodyne"))
-        if np.shape(self.phases) != (self.squeezing.shape if self.homodyne else ()):
+        shape = None if self.phases is None else self.phases.shape
+        if shape != (self.squeezing.shape if self.homodyne else None):
             raise ValueError("a homodyne setting, and no other, has a phase for each mode")
         if self.unitary.shape != 2 * self.squeezing.shape:
             raise ValueError("a setting's unitary must have a row and a column for each ancilla")

@@ -129,7 +129,7 @@ def _understood(table: Table, layout: Layout, readings: list[PhaseReading]) -> s
         shown = [f"{angle.value:g}" for angle in layout.angles]
         if len(shown) > 7:
             shown[6:-1] = ["..."]
-        roles.append(f"phase{'s' * (len(shown) > 1)} {', '.join(shown)} ({units})")
+        roles.append(f"{'phases' if len(shown) > 1 else 'phase'} {', '.join(shown)} ({units})")
     unused = [
         column
         for column, label in enumerate(table.labels)

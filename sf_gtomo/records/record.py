@@ -145,7 +145,7 @@ class Record:
         for part, left_out in zip(self._parts, self._left_out, strict=True):
             found += [f"{part.name}: {warning}" for warning in part.warnings]
             found += [
-                f"{part.name}: left out {count:,} row{'s' * (count != 1)} with {why}."
+                f"{part.name}: left out {count:,} {'row' if count == 1 else 'rows'} with {why}."
                 for why, count in left_out.items()
             ]
         return tuple(dict.fromkeys(found))

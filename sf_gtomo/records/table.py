@@ -60,7 +60,8 @@ class Table:
         names = [f"{c + 1} {self.labels[c][:40]!r}".removesuffix(" ''") for c in columns]
         if len(names) > 8:
             names[6:-1] = ["..."]
-        return f"column{'s' * (len(names) > 1)} {', '.join(names)}" if names else "no column"
+        noun = "columns" if len(names) > 1 else "column"
+        return f"{noun} {', '.join(names)}" if names else "no column"
 
 
 def side_by_side(name: str, tables: Sequence[Table]) -> Table:
@@ -87,7 +88,8 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
     return Table(
         name=name,
         stem="",
-        form=" beside ".join(table.form for table in tables[:4]) + " ..." * (len(tables) > 4),
+        form=" beside ".join(table.form for table in tables[:4])
+        + (" ..." if len(tables) > 4 else ""),
         labels=tuple(label(*place) for place in places),
         kinds="".join(table.kinds for table in tables),
         head=np.hstack([table.head[:rows] for table in tables]),

@@ -47,7 +47,7 @@ def with_provenance(function: Callable[Arguments, Result]) -> Callable[Arguments
         known = result.provenance
         noted = provenance(function.__name__, given, (*(known.inputs if known else ()), *inputs))
         return dataclasses.replace(
-            result, provenance=dataclasses.replace(noted, seed=known and known.seed)
+            result, provenance=dataclasses.replace(noted, seed=known.seed if known else None)
         )
 
     return noting

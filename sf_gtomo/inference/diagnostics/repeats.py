@@ -145,7 +145,7 @@ class Repeats:
         kept = np.arange(len(first)) < _SAMPLE
         for number in range(len(sources)):
             kept[np.flatnonzero(origins[first, 0] == number)[:_KEPT_OF_EACH_SOURCE]] = True
-        self._windows = [_Windows(*(part[first[kept]] for part in every))]
+        self._windows = [_Windows._make(part[first[kept]] for part in every)]
         if len(first) >= _SAMPLE:
             self._limit = self._windows[0].hashes[-1]
 

@@ -85,7 +85,7 @@ def record_errors(frame: Response, calibration: Calibration) -> list[Influence]:
         other = replace(calibration, **changes)
         gain = (other.scale / calibration.scale - 1) / _STEP
         found.append(_of(blank, frame.rescaled(gain, (other.noise - calibration.noise) / _STEP)))
-        if blank is (calibration.vacuum or calibration.dark):
+        if name == "vacuum" or calibration.vacuum is None:
             found.append(_of(blank, frame.displaced(errors[0] * calibration.scale)))
     return found
 

@@ -33,7 +33,7 @@ def phase_tolerance(groups: Groups, mean: Array, factor: Array, phase_error: Arr
     information = block_scores(groups, np.zeros(len(groups), dtype=int), mean, factor)[1][0]
     white, count = Whitened.of(groups, factor), max(_CELLS // n, _FEWEST_CELLS)
     lifts, scores = white.lift, []
-    for mode in np.flatnonzero(phase_error):
+    for mode in np.flatnonzero(phase_error).tolist():
         cell, margin = np.arange(len(groups)), 1.0
         if len(groups) > count:
             x, p = Marginal.of(groups, GaussianModel(mean, factor, 0.0), mode).at().direction

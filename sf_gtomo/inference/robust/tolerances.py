@@ -31,7 +31,7 @@ def _of_step(step: Step, at: Point, scale: float) -> Iterator[Tolerance]:
     unknowns = step.box.shape[1]
     points = next((x for x in (3, 2) if x**unknowns <= MOST_ALTERNATIVES), 0) if unknowns else 0
     if points:
-        thetas = np.array(list(itertools.product(*np.linspace(*step.box, points).T)))
+        thetas = np.array(list(itertools.product(*np.linspace(step.box[0], step.box[1], points).T)))
         means, covs = step.changes(at, thetas)
         shifts = DenseShifts(scale * means @ at.whiten.T, scale * at.whiten @ covs @ at.whiten.T)
         yield Tolerance(step.source, shifts, len(thetas))

@@ -32,7 +32,8 @@ def band_level(frequencies: Array, levels: Array, low: float, high: float) -> Ba
     Its error is s sqrt(sum m^2) / n, with m a smooth trend through at least 64 bins around the
     band, and s the scatter of `levels` / m. Lines and sharp features count as scatter.
     """
-    start, stop = np.searchsorted(frequencies, low), np.searchsorted(frequencies, high, "right")
+    start = int(np.searchsorted(frequencies, low))
+    stop = int(np.searchsorted(frequencies, high, "right"))
     if start == stop:
         return None
     level, size = float(levels[start:stop].mean()), max(stop - start, _FEWEST_BINS_AROUND)

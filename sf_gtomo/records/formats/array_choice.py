@@ -20,7 +20,7 @@ def choose_arrays(
         objects = any(array.dtype.hasobject for array in arrays)
         raise ValueError(
             f"{path} holds no array of numbers, only: {listing(arrays)}."
-            + " Python objects are never unpickled; save plain arrays." * objects
+            + (" Python objects are never unpickled; save plain arrays." if objects else "")
         )
     if own_keys:
         return [_by_key(path, arrays, key) for key in keys]
@@ -105,4 +105,4 @@ def listing(arrays: list[StoredArray]) -> str:
         else f"{array.dtype.name} array {array.key!r} {array.shape}".replace(" '' ", " ")
         for array in arrays[:12]
     ]
-    return ", ".join(names) + ", ..." * (len(arrays) > 12) or "nothing"
+    return ", ".join(names) + (", ..." if len(arrays) > 12 else "") or "nothing"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,7 +40,7 @@ class LevelColumns:
 
     def described(self, table: Table) -> list[str]:
         """Return the roles in words."""
-        roles = {
+        roles: dict[str, Sequence[int | None]] = {
             "frequencies": [self.frequency],
             "phases": [self.phase],
             "counts": [self.shots],

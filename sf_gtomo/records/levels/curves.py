@@ -132,7 +132,7 @@ def _curves(
         if not full.any():
             raise ValueError(f"The {name} holds no row of finite numbers.")
         if not full.all():
-            doubts.append(f"left out {np.sum(~full)} of {len(full)} rows, which lack a number.")
+            doubts.append(f"left out {np.sum(~full)} of {full.size} rows, which lack a number.")
         if "squeezing" in read_label(label).words and columns.phase is not None:
             doubts.append(f"{label!r} is taken as the noise level, which squeezing lowers.")
         alone = list(columns.levels.values()).count(role) == 1
@@ -188,7 +188,7 @@ def _with_phases(
                 outline(phases),
                 label.unit or unit_in_remarks(table.remarks),
                 named=label.is_phase,
-                other_unit=label.measured_in and str(label.measured_in),
+                other_unit=str(label.measured_in) if label.measured_in else None,
             )
     readings = settle_units(list(sources.values()), options.phase_unit) if sources else []
     for index, reading in zip(sources, readings, strict=True):
@@ -197,9 +197,8 @@ def _with_phases(
                 f"The phases in {sources[index].place} include {reading.placeholders[0]:g}, which "
                 "seems to stand for a missing one. Delete those rows."
             )
-        curves[index] = replace(
-            curves[index], phases=np.multiply(curves[index].phases, reading.scale)
-        )
+        radians = np.asarray(curves[index].phases) * reading.scale
+        curves[index] = replace(curves[index], phases=radians)
     understood = dict.fromkeys(f"phases in {reading.understood}" for reading in readings)
     return curves, list(understood), [reading.warning for reading in readings if reading.warning]
 

@@ -106,6 +106,9 @@ def _cells(path: PathLike, options: ReadOptions) -> Grid:
     if lost := [warning for warning in table.warnings if "not a full row" in warning]:
         raise ValueError(f"{path}: a histogram needs all its rows, but the reader {lost[0]}")
     warnings = tuple(f"{table.name}: {warning}" for warning in table.warnings)
+    if table.numeric and table.numeric[0]:
+        first = f"{table.name}: the histogram is taken to begin in column {table.numeric[0] + 1}"
+        warnings += (f"{first}, the first with numbers. Check that no bins are missing.",)
     return Grid(values, form, labels, warnings)
 
 

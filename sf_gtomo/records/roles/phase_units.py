@@ -112,7 +112,9 @@ def _infer(group: list[PhaseSource], real: Array, placeholders: Array) -> str:
             "are all the same, pass `phase_unit`."
         )
     if unit is None:
-        place = group[0].place + " and elsewhere" * (len({s.place for s in group}) > 1)
+        place = group[0].place
+        if len({s.place for s in group}) > 1:
+            place += " and elsewhere"
         raise ValueError(
             f"The phases in {place} run from {real[0]:g} to {real[-1]:g}, which does not tell "
             "degrees from radians. Pass `phase_unit='deg'` or `phase_unit='rad'` (or pi, or turn)."

@@ -61,12 +61,24 @@ class Traced:
     def remarks(self) -> Remarks:
         """What the mode function and the phases had to say."""
         shots, projection = self.shots, self.shots.projection
+        method = [f"The shots are projections of the record ({projection.description})."]
+        swept = bool(shots.curves and shots.curves.paths)
+        if swept:
+            method.append(
+                f"The phases were {shots.understood}, so the state, and any distance to it, holds "
+                "only up to a rotation and a reflection."
+            )
+        reports = Reports(
+            mode_function=projection.description,
+            phases=shots.understood or None,
+            method=tuple(method),
+        )
         return Remarks(
             (*projection.findings, *shots.findings),
             (*projection.warnings, *shots.warnings),
-            Reports(mode_function=projection.description, phases=shots.understood or None),
+            reports,
             (projection.assumption, *shots.assumptions),
-            fitted_phases=bool(shots.curves and shots.curves.paths),
+            fitted_phases=swept,
         )
 
 

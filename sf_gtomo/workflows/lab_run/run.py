@@ -203,7 +203,7 @@ class LabRun:
             (*JOINT_TESTS, "calibration") if ledger.rounds[-1].calibration.measured else JOINT_TESTS
         )
         # The first format kept no provenance, and ran fewer diagnostics.
-        reports = Reports(tested=ledger.provenance and tested)
+        reports = Reports(tested=tested if ledger.provenance else None)
         result = result_of_run(
             ledger.goal,
             ledger.conclusion,
