@@ -139,6 +139,14 @@ def test_a_slip_at_the_table_withholds_epsilon_and_is_named(state, fault, name, 
     assert any(each.name == name and words in each.message for each in result.findings)
 
 
+def test_a_wrong_vacuum_level_neither_meets_a_small_target_nor_runs_to_the_ceiling():
+    table = HomodyneTable(ONE, 0, truth=Truth(0.85))
+    result = run_on(table, epsilon=0.03, ignore_diagnostics=True, max_copies=2_000_000)
+    assert result.epsilon > 0.03
+    assert result.copies < 200_000
+    assert any("no Gaussian state explains" in each for each in result.warnings)
+
+
 def test_a_phase_that_jumps_after_the_steering_ends_the_run():
     state = gt.random_state(1, squeezing_db=30, seed=5)
     clean = run_on(HomodyneTable(state, 0))

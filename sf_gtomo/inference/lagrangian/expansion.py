@@ -103,11 +103,12 @@ class Expansion:
     def ball(self, limits: Limits, delta: float) -> Ball:
         """Return the errors that `limits` allow.
 
-        A poor fit leaves few states, or none, within the limit. The ball is never smaller than a
-        good fit would make it: the usual chi-square ellipsoid at `delta` is its floor.
+        A poor fit leaves few states, or none, within the limit. So the usual chi-square ellipsoid
+        at `delta` is the ball's floor, and it grows by as much as the fit exceeds the limit.
         """
         width, information = len(self.shape), self.misfit.information
-        usual = math.sqrt(chdtri(width * (width + 3) / 2, delta)) + self.disturbance
+        excess = max(self.least - (math.sqrt(limits.misfit) + self.disturbance) ** 2, 0.0)
+        usual = math.sqrt(chdtri(width * (width + 3) / 2, delta) + excess) + self.disturbance
         floor = usual / (1 - self.drag) if self.drag < 1 else math.inf
         radius = min(max(self.reach(limits.misfit) or 0.0, floor), _UNBOUNDED)
         slack = math.sqrt(width * self.misfit.shots) * (self.disturbance + self.drag * radius)

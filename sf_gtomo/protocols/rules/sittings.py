@@ -13,6 +13,7 @@ from sf_gtomo.inference.budget import STATISTICS, Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.lagrangian.calibrated import certify_settings, faults_of, misfit_of
+from sf_gtomo.inference.lagrangian.certificate import fits_no_state
 from sf_gtomo.inference.lagrangian.design import Design
 from sf_gtomo.inference.lagrangian.estimate import physical_fit
 from sf_gtomo.inference.lagrangian.forecast import Forecast, cooled
@@ -53,6 +54,11 @@ _UNSUITED = (
     "moved since they were chosen, or a rare fluctuation misled the steering. The larger epsilon "
     "reported is valid if the certifying shots are of one state. Begin a new run."
 )
+_CONTRADICTORY = (
+    "The run ended early, because no Gaussian state explains its certifying shots, so more of them "
+    "would not lower epsilon. Check the vacuum level, the efficiency and the angles."
+)
+_SURE = 1e-6
 
 
 def next_step(protocol: Protocol, history: Sequence[Observation]) -> Step:
@@ -164,6 +170,8 @@ def _look(protocol: Protocol, looks: Sequence[Sitting], left: int) -> Step:
         warning = f"The run ended early: {floor_advice(goal.epsilon, floor)}"
     elif stuck:
         warning = STALLED
+    elif index > 1 and not goal.lab.jitters and _contradictory(everything):
+        warning = _CONTRADICTORY
     else:
         # These counts depend on the first look's and on `index` alone, never on the shots.
         last = len(_LOOK_SIZES) - 1
@@ -176,6 +184,11 @@ def _look(protocol: Protocol, looks: Sequence[Sitting], left: int) -> Step:
     # Every look holds on the same event, so the best of them may be reported.
     best = min(map(at_look, range(len(looks), 0, -1)), key=lambda each: each.epsilon)
     return Conclusion.of(best, [warning])
+
+
+def _contradictory(taken: Sequence[Observation]) -> bool:
+    """Whether no state fits these shots, so that more of them would not lower epsilon."""
+    return fits_no_state(misfit_of(taken), _SURE, faults_of(taken[-1].calibration, _SURE))
 
 
 def _shared(total: int, weights: Array, modes: int | None = None) -> list[int]:

@@ -165,6 +165,17 @@ def test_a_poor_fit_is_noticed_and_does_not_shrink_epsilon():
     assert certify(bent, 0.05).epsilon > 0.9 * certify(clean, 0.05).epsilon
 
 
+@pytest.mark.parametrize("modes", [1, 3])
+def test_shots_below_the_vacuums_noise_earn_no_smaller_epsilon(modes):
+    state = random_state(modes, squeezing_db=10, seed=7)
+    shots = (
+        measured(state, design_for(state), 3000, np.random.default_rng(7), gain=gain)
+        for gain in (1, 0.93, 0.8)
+    )
+    clean, quiet, quieter = (certify(each, 0.05).epsilon for each in shots)
+    assert clean < quiet < quieter
+
+
 @pytest.mark.parametrize("kind", ["gain", "noise", "offset", "phase"])
 def test_faults_within_their_bounds_are_covered_and_would_not_be_otherwise(kind):
     rng = np.random.default_rng(8)
@@ -185,7 +196,7 @@ def test_faults_within_their_bounds_are_covered_and_would_not_be_otherwise(kind)
         assert holds(allowing, state)
         assert allowing.epsilon < 0.3
         assert not fits_no_state(misfit, 0.01, faults)
-        assert not holds(certify(misfit, 0.01), state)
+        assert fits_no_state(misfit, 0.01) or not holds(certify(misfit, 0.01), state)
 
 
 def test_settings_that_miss_a_direction_certify_nothing():
