@@ -207,6 +207,18 @@ class Calibration:
                 total = total * each.ratios.max(axis=0)
         return total - 1
 
+    def dark_noise_error(self, level: float) -> Array | None:
+        """Return bounds on the error of a measured `electronic_noise`; see `uncertainties`."""
+        if self.dark is None:
+            return None
+        each = self._each(level)
+        dark = self.dark.variance_range(each)[::-1]
+        if self.vacuum:
+            ends = self._levels(self.vacuum.variance_range(each), dark)[1]
+        else:
+            ends = dark / self._stated_range
+        return np.abs(ends - self.electronic_noise).max(axis=0)
+
     def _of_records(self, level: float) -> Iterator[Uncertainty]:
         each = self._each(level)
         dark = None if self.dark is None else self.dark.variance_range(each)

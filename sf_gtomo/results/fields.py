@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,7 @@ from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.table import detection_of
 from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.within import Within
 from sf_gtomo.results.provenance import Provenance
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.round import Round
@@ -79,6 +80,11 @@ class ResultFields:
                 "the certificate was withheld, so there are no intervals; see `warnings` for the "
                 "cause, and `robust` for error bars that need no certificate"
             )
-        if self.robust is not None:
-            return Intervals(self.region, self.epsilon, self.robust.detection)
-        return Intervals(self.region, self.epsilon, detection_of(self.lab, self.state.num_modes))
+        lab = self.lab
+        if detectors := self.reports.detectors:
+            noise = detectors.electronic_noise.tolist()
+            if detectors.noise_error is not None:
+                # The region holds the true state, and that is read through the true noise.
+                noise = list(map(Within, noise, detectors.noise_error.tolist()))
+            lab = replace(lab, electronic_noise=noise)
+        return Intervals(self.region, self.epsilon, detection_of(lab, self.state.num_modes))

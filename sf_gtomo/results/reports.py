@@ -16,11 +16,15 @@ _LISTED_DETECTORS = 4
 
 @dataclass(frozen=True, eq=False)
 class Detectors:
-    """Each detector's calibration. The noise has the shot noise as 1; the rest is in raw units."""
+    """Each detector's calibration. The noise has the shot noise as 1; the rest is in raw units.
+
+    `noise_error` bounds the error of a noise that a dark record measured, on the event of epsilon.
+    """
 
     vacuum_variance: Array
     electronic_noise: Array
     offset: Array
+    noise_error: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +97,8 @@ class Reports(Stored):
         return Reports(**{**vars(self), **given})
 
     @classmethod
-    def of_calibration(cls, calibration: Calibration) -> Reports:
-        """Return the reports on `calibration`."""
+    def of_calibration(cls, calibration: Calibration, level: float) -> Reports:
+        """Return the reports on `calibration`, whose records' ranges fail with chance `level`."""
         variance, noise = calibration.vacuum_variance, calibration.electronic_noise
         source = "stated" if calibration.vacuum is None else "measured"
         parts = [f"vacuum variance {_listed(variance)} ({source})"]
@@ -103,7 +107,8 @@ class Reports(Stored):
         if calibration.offset.any():
             parts.append(f"offset {_listed(calibration.offset)} subtracted")
         parts.append(f"efficiency {_listed(np.atleast_1d(calibration.lab.efficiency))}")
-        detectors = Detectors(variance, noise, calibration.offset)
+        error = calibration.dark_noise_error(level)
+        detectors = Detectors(variance, noise, calibration.offset, error)
         return cls(calibration="; ".join(parts), detectors=detectors)
 
 

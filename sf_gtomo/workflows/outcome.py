@@ -10,7 +10,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.budget import STATISTICS, Budget
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.finding import Finding, one_of_each
-from sf_gtomo.inference.risk import FIT_ALARMS, JITTER_TESTS
+from sf_gtomo.inference.risk import FIT_ALARMS, JITTER_TESTS, delta_split
 from sf_gtomo.inference.robust.table import overcorrection_findings, robust_figures
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
@@ -85,7 +85,8 @@ def result_of(
             "independent draws from one Gaussian state."
         )
     if calibration.measured or not fields.get("rounds"):
-        reports |= Reports.of_calibration(calibration)
+        shares = delta_split(calibration.measured).of(fields["delta"])
+        reports |= Reports.of_calibration(calibration, shares["calibration"])
     certifying = [each.setting for each in fields.get("rounds", ()) if each.stage == "certify"]
     return Result(
         state=conclusion.region.state,

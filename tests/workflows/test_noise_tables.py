@@ -42,6 +42,16 @@ def test_dark_noise_and_loss_are_undone():
     assert gt.fit(relative, efficiency=0.8, electronic_noise=0.2).state.cov == pytest.approx(COV)
 
 
+def test_a_dark_level_widens_the_detected_squeezing_by_its_own_error():
+    table = gt.NoiseTable(PHASES, 3 * EXACT + 0.6, shots=10**6)
+    rough, fine = (
+        gt.fit(table, 3, dark=0.6 + x * np.tile([-1, 1], 20)).intervals.detected_squeezing_db
+        for x in (0.06, 1e-4)
+    )
+    assert covers(fine, -10 * np.log10((10**-0.6 + 0.2) / 1.2))
+    assert np.ptp(fine) < 0.2 < np.ptp(rough) < 2
+
+
 def test_only_counts_give_a_certificate_and_results_say_what_they_assume(tmp_path):
     levels = lab.sample_variances(np.random.default_rng(0), EXACT, 5000)
     counted, bare = (gt.fit(gt.NoiseTable(PHASES, levels, n), 1) for n in (5000, None))

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -175,3 +176,21 @@ def test_the_detected_squeezing_of_a_scan_does_not_depend_on_the_efficiency():
     assert found.detected_squeezing_db.lower < true < found.detected_squeezing_db.upper
     assert np.ptp(found.detected_squeezing_db) < 1.15 * np.ptp(exact.detected_squeezing_db)
     assert np.ptp(found.squeezing_db) > 1.5 * np.ptp(exact.squeezing_db)
+
+
+@pytest.mark.parametrize("units", ["stated", "recorded"])
+def test_the_detected_squeezing_allows_for_the_error_of_a_dark_record(units, tmp_path):
+    rng, noise = np.random.default_rng(0), 0.4
+    phases = np.repeat([0, 0.05, -0.05, np.pi / 2], 50_000)
+    variances = 0.05 * np.cos(phases) ** 2 + 20 * np.sin(phases) ** 2
+    readings, vacuum = (rng.normal(0, np.sqrt(x + noise), len(phases)) for x in (variances, 1))
+    # This record is two standard errors too loud, so the calibrated state is unphysical.
+    dark = rng.standard_normal(1000)
+    dark = (dark - dark.mean()) / dark.std() * np.sqrt(1.09 * noise)
+    level = {"vacuum_variance": 1} if units == "stated" else {"vacuum": vacuum}
+    result = gt.fit(readings, phases=phases, dark=dark, guarantee="finite-sample", **level)
+    found = result.intervals.detected_squeezing_db
+    assert found.lower < -10 * np.log10((0.05 + noise) / (1 + noise)) < found.upper
+    result.save(tmp_path / "result.json")
+    assert gt.load(tmp_path / "result.json").intervals.detected_squeezing_db == pytest.approx(found)
+    assert replace(result, robust=None).intervals.detected_squeezing_db == found

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sf_gtomo.gaussian.checks import check_array
+from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.tables.calibrated import Chain, Number, skewed
 from sf_gtomo.inference.tables.ellipse import LevelFit
@@ -83,15 +84,15 @@ class Given:
     def calibration(self, chain: Chain, width: int) -> Calibration:
         """Return the chain's numbers for a result's reports. Their errors stay with the chain."""
         detectors = slice(width * chain.splitting // 2)
-        shot, floor, offset = chain.levels(width)
+        shot, floor, _ = chain.levels(width)
         blanks: dict[str, Any] = {}
         for role, moments in chain.blanks.items():
-            blanks[role] = Blank(2, moments.mean[detectors], np.diagonal(moments.cov)[detectors])
+            blanks[role] = _blank(moments, np.diagonal(moments.cov)[detectors])
         stated = chain.stated.get("vacuum_variance")
         if blanks.pop("reference", None):
             # The amplifier's noise stands where a detector's dark noise would.
-            added = np.maximum(np.diagonal(floor) - shot, 0)
-            return Calibration(lab=self.lab, stated_variance=shot, dark=Blank(2, offset, added))
+            added = _blank(chain.blanks["reference"], np.maximum(np.diagonal(floor) - shot, 0))
+            return Calibration(lab=self.lab, stated_variance=shot, dark=added)
         if stated is None:
             return Calibration(lab=self.lab, stated_variance=None, **blanks)
         return Calibration(
@@ -123,6 +124,15 @@ def _number(name: str, given: Any, detectors: int) -> Number:
     if value.min() < 0:
         raise ValueError(f"`{name}` must not be negative, got {value.min():g}.")
     return Number(np.resize(value, detectors), np.resize(tolerance or 0.0, detectors))
+
+
+def _blank(moments: RawMoments, variance: Array) -> Blank:
+    """Return the blank of as many shots as would measure `variance` as well as `moments` do."""
+    width, count = len(variance), 2.0
+    if moments.errors is not None:
+        squares = np.sum(np.einsum("mdd->md", moments.errors.covs)[:, :width] ** 2, axis=0)
+        count = np.min(1 + 2 * variance**2 / np.maximum(squares, 1e-200))
+    return Blank(int(np.clip(count, 2, 1e15)), moments.mean[:width], variance)
 
 
 def _positive(name: str, given: Any, detectors: int) -> Number:
