@@ -130,7 +130,7 @@ def drawn_moments(rng, cov, shots):
 
 
 @pytest.mark.parametrize(
-    ("modes", "nu", "shots"), [(1, 1, 2000), (1, 1.02, 2000), (8, 1.005, 30_000)]
+    ("modes", "nu", "shots"), [(1, 1, 2000), (1, 1.02, 2000), (8, 1.02, 30_000)]
 )
 def test_a_pure_estimate_is_within_epsilon_and_its_region_allows_a_mixed_state(modes, nu, shots):
     rng, model, ratios = np.random.default_rng(4), ShotModel(1.0, np.eye(2 * modes)), []
