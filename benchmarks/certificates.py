@@ -56,7 +56,7 @@ def copies(pool):
     found = sweep(
         pool,
         {
-            (name, n, db): (30, {"modes": n, "squeezing_db": db}, {"protocol": name})
+            (name, n, db): (15, {"modes": n, "squeezing_db": db}, {"protocol": name})
             for name, n, db in itertools.product(PROTOCOLS[:2], sizes, levels)
         },
     )
@@ -74,7 +74,7 @@ def tightness(pool):
         pool,
         {
             (lab, name, n): (
-                100,
+                60,
                 {"modes": n, "squeezing_db": 20},
                 {"protocol": name, "lab": LABS[lab]},
             )

@@ -78,12 +78,9 @@ def cost():
 
 def worst():
     """Mean copies of states that no gauge helps, beside those of the local bound alone."""
-    cases = [(1, nu, db, 200, {}) for nu in (1.08, 1.2, 1.4) for db in (0, 20)]
-    cases += [(2, nu, 0, 200, {}) for nu in (1.08, 1.2)]
-    cases += [(4, nu, 0, 200, {}) for nu in (1.04, 1.15)]
-    cases += [(8, nu, 0, 200, {}) for nu in (1.02, 1.08)]
-    cases += [(32, nu, 0, 10, {}) for nu in (1.007, 1.04)]
-    cases += [(100, 1.01, 0, 2, {})]
+    cases = [(1, nu, db, 200, {}) for nu, db in ((1.08, 0), (1.2, 0), (1.4, 0), (1.2, 20))]
+    cases += [(n, nu, 0, 200, {}) for n, nu in ((2, 1.2), (4, 1.15), (8, 1.15))]
+    cases += [(32, 1.04, 0, 5, {}), (100, 1.01, 0, 1, {})]
     cases += [(1, 1.2, 10, 200, {"protocol": name}) for name in ("heterodyne", "transpose")]
     cases += [(1, nu, 20, 200, {"lab": gt.Lab(0.9)}) for nu in (1, 1.2)]
     rows = []
