@@ -87,7 +87,7 @@ def test_transposed_cost_does_not_change_with_squeezing():
 def test_looks_never_spend_more_than_delta():
     assert 0.999 < sum(map(LOOKS.share, range(1000))) <= 1
     most_looks = 0
-    for _, result in runs(30, {"modes": 1, "squeezing_db": 10}, delta=0.2, max_copies=5000):
+    for _, result in runs(10, {"modes": 4, "thermal_photons": 0.02}, delta=0.2, max_copies=22_000):
         looks = [each for each in result.rounds if each.stage == "certify"]
         most_looks = max(most_looks, len(looks))
         assert sum(each.request.delta for each in result.rounds) <= 0.2 + 1e-15
