@@ -26,7 +26,7 @@ from sf_gtomo.version import __version__
 Arguments = ParamSpec("Arguments")
 
 _MOST_NUMBERS_LISTED = 64
-_PATH_ARGUMENTS = ("samples", "record", "vacuum", "dark", "reference", "program")
+_DATA_ARGUMENTS = ("samples", "record", "vacuum", "dark", "reference", "program")
 
 
 def with_provenance(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -40,7 +40,7 @@ def with_provenance(function: Callable[Arguments, Result]) -> Callable[Arguments
         given = dict(call.arguments)
         # Hashing a large file takes as long as parsing it, and needs no interpreter lock.
         with ThreadPoolExecutor(1) as pool:
-            hashing = any(names_files(given.get(name)) for name in _PATH_ARGUMENTS)
+            hashing = any(names_files(given.get(name)) for name in _DATA_ARGUMENTS)
             pending = pool.submit(inputs_of, given) if hashing else None
             result = function(*args, **kwargs)
             inputs = pending.result() if pending else inputs_of(given)
@@ -66,8 +66,8 @@ def inputs_of(arguments: Mapping[str, Any]) -> tuple[Input, ...]:
     """Return the name and hash of every file and large array among `arguments`."""
     found: list[Input] = []
     for role, value in arguments.items():
-        if role in _PATH_ARGUMENTS and names_files(value):
-            others = [arguments.get(name) for name in _PATH_ARGUMENTS if name != role]
+        if role in _DATA_ARGUMENTS and names_files(value):
+            others = [arguments.get(name) for name in _DATA_ARGUMENTS if name != role]
             found += [_of_file(role, path) for path in stored_files(value, others)]
         else:
             found += _in_memory(role, value)
@@ -88,19 +88,19 @@ def _of_file(role: str, path: Path) -> Input:
 
 
 def _in_memory(role: str, value: Any) -> Iterator[Input]:
-    if is_sf_result(value):
+    if role in _DATA_ARGUMENTS and is_sf_result(value):
         value = samples_of(value)[0]
     if hasattr(value, "blocks"):
         yield Input(role, value.source or _described(value), digest(value.blocks()))
     elif (array := _numbers(value)) is not None:
-        if array.size > _MOST_NUMBERS_LISTED or role in _PATH_ARGUMENTS:
+        if array.size > _MOST_NUMBERS_LISTED or role in _DATA_ARGUMENTS:
             rows = max(2**20 // max(array[:1].size, 1), 1)
             blocks = (array[start : start + rows] for start in range(0, len(array), rows))
             yield Input(role, f"{array.dtype} array {array.shape}", digest(blocks))
     elif isinstance(value, list | tuple):
         for each in value:
             yield from _in_memory(role, each)
-    elif role in _PATH_ARGUMENTS:
+    elif role in _DATA_ARGUMENTS:
         parts = map(_numbers, getattr(value, "__dict__", {}).values())
         if arrays := [part for part in parts if part is not None]:
             yield Input(role, type(value).__name__, digest(arrays))
