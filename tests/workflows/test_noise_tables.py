@@ -179,3 +179,22 @@ def test_spectra_cover_an_oscillator_despite_roll_off_and_a_window():
     ):
         assert np.mean((figure.lower <= truth) & (truth <= figure.upper)) >= 0.9
         assert np.median(figure.upper - figure.lower) < 2
+
+
+def test_everyday_slips_with_levels_do_not_pass_in_silence():
+    phases = np.radians(np.arange(0, 180, 15))
+    rng = np.random.default_rng(0)
+    noise = rng.gamma(2500, 1 / 2500, (3, len(phases)))
+    levels, again = (0.25 * np.cos(phases) ** 2 + 8 * np.sin(phases) ** 2) * noise[:2]
+    table = gt.NoiseTable(phases, levels)
+
+    def said(table, vacuum):
+        return " ".join(gt.fit(table, vacuum=vacuum).warnings)
+
+    assert "% rms" not in said(table, noise[2])
+    assert "should be flat" in said(table, again)
+    assert "radians" in said(gt.NoiseTable(np.degrees(phases), levels), noise[2])
+    with pytest.raises(ValueError, match="same as the signal's"):
+        said(table, levels)
+    with pytest.raises(ValueError, match="mW for dBm"):
+        gt.fit(gt.NoiseTable(phases, 10 * np.log10(levels) - 80, levels="dbm"))

@@ -102,7 +102,7 @@ class _Columns(Candidates):
             raise ValueError(
                 f"{self.table.name} has phases or other settings in {self.table.call(settings)}, "
                 "which a heterodyne record does not. Pass `measurement='homodyne'`, or name the "
-                "quadrature columns with `columns`."
+                "quadrature columns with `columns`. A matrix of counts is read as a `histogram`."
             )
         return columns
 

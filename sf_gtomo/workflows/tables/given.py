@@ -77,7 +77,13 @@ class Given:
         self, scale: Scale, blanks: Mapping[str, RawMoments]
     ) -> tuple[Chain, tuple[str, ...]]:
         """Return the chain of one homodyne detector's levels, and what it assumes of them."""
-        if not scale.is_relative or self.vacuum_variance is not None or "vacuum" in blanks:
+        calibrated = self.vacuum_variance is not None or "vacuum" in blanks
+        if scale.kind == "dbm" and not calibrated:
+            raise ValueError(
+                "The units are never guessed: give the shot-noise trace with `vacuum`, or its "
+                "level as a linear power with `vacuum_variance` (in mW for dBm: -80 dBm is 1e-8)."
+            )
+        if calibrated or not scale.is_relative:
             return self.chain(1, 1, blanks), ()
         return self.chain(1, 1, {**blanks, "vacuum": RawMoments.of_level(1, 0)}), (_AS_MEASURED,)
 

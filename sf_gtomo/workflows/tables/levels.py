@@ -23,6 +23,8 @@ from sf_gtomo.workflows.tables.summarised import Summarised
 
 _TRACE_POINTS = 100
 _MOST_PLOTTED = 2000
+# Levels of this relative scatter would rest on about 20 shots each.
+_ROUGH = 0.3
 _ZERO_MEANS = "Noise levels hold no means, so the means were taken as zero."
 _COUNTED = (
     "The errors follow from the counts, for independent Gaussian shots. A table cannot show "
@@ -121,7 +123,16 @@ def _blanks(
         blank = table.blank(role, source, given.options)
         if blank is None:
             continue
+        if np.array_equal(blank.variances, table.variances) and np.ptp(table.variances):
+            raise ValueError(f"The {role} levels are the same as the signal's.")
         fit, warnings = fit_flat(blank.variances, blank.precisions), list(blank.warnings)
+        swing = float(np.std(blank.variances / fit.fitted))
+        if swing > _ROUGH and swing > 3 * np.median(signal.relative_errors):
+            warnings.append(
+                f"The {role} levels vary by {swing:.0%} rms, far more than the signal's do about "
+                "their fit. They should be flat: if the light was not blocked, every figure is "
+                "wrong."
+            )
         blanks[role] = fit.moments
         if blank.precisions is not None and not fit.stated:
             warnings.append(f"In the {role} record: {_excess(fit)}")
@@ -153,6 +164,11 @@ def _doubts(fit: LevelFit, signal: RawMoments) -> list[str]:
         f"{_FIGURES[name]}ing is an extrapolation."
         for name in fit.extrapolated
     ]
+    if not fit.stated and (rough := np.median(fit.relative_errors)) > _ROUGH:
+        doubts.append(
+            f"The levels miss the fitted ellipse by {rough:.0%} rms. Unless they are that noisy, "
+            "check the phases and their unit: arrays are in radians."
+        )
     if "misfit" in signal.ranges:
         doubts.append(
             "The levels stray from one smooth sweep by more than their noise, so the intervals are "
