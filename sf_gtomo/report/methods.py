@@ -59,7 +59,7 @@ def _calibration(result: ResultFields) -> Iterator[str]:
     if taken := [f"the {name}" for name, record in blanks.items() if record]:
         yield f"The detectors were calibrated with {_joined(taken, 'and with')}."
     if reports.calibration:
-        yield f"The calibration, in the record's units, is: {reports.calibration}."
+        yield f"The calibration, in the record's linear units, is: {reports.calibration}."
     yield "Figures refer to the light before the detectors, with the vacuum's variance as 1."
     yield from (text.replace("+-", "±") for text in result.assumptions)
 

@@ -112,7 +112,7 @@ def _diagnostics(result: ResultFields) -> str:
 
 def _data(result: ResultFields) -> str:
     rows = [[k.replace("_", " "), v] for k, v in result.details.items() if isinstance(v, str)]
-    table = _table([], [["copies", f"{result.copies:,}"], *rows])
+    table = _table([], [["copies", f"{result.copies:,}" if result.copies else "not known"], *rows])
     return table + _text(rounds_table(result)) if result.rounds else table
 
 

@@ -27,6 +27,7 @@ Arguments = ParamSpec("Arguments")
 
 _MOST_NUMBERS_LISTED = 64
 _DATA_ARGUMENTS = ("samples", "record", "vacuum", "dark", "reference", "program")
+_IN_LAB = ("efficiency", "electronic_noise", "phase_noise")
 
 
 def with_provenance(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -36,8 +37,10 @@ def with_provenance(function: Callable[Arguments, Result]) -> Callable[Arguments
     @functools.wraps(function)
     def noting(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         call = signature.bind(*args, **kwargs)
+        # Beside a lab, the default efficiency of 1 would read as the one that was used.
+        unused = set(_IN_LAB) - set(call.arguments) if call.arguments.get("lab") else set()
         call.apply_defaults()
-        given = dict(call.arguments)
+        given = {name: x for name, x in call.arguments.items() if name not in unused}
         # Hashing a large file takes as long as parsing it, and needs no interpreter lock.
         with ThreadPoolExecutor(1) as pool:
             hashing = any(names_files(given.get(name)) for name in _DATA_ARGUMENTS)

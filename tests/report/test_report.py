@@ -148,3 +148,12 @@ def test_a_device_is_noted_by_its_type_alone():
 
 def test_the_citation_names_this_version():
     assert f"\nversion: {gt.__version__}\n" in (ROOT / "CITATION.cff").read_text()
+
+
+def test_a_report_states_no_number_that_was_not_used(tmp_path):
+    table = gt.NoiseTable(np.radians([0, 45, 90, 135]), [0.5, 1.75, 3, 1.75])
+    result = gt.fit(table, vacuum_variance=1, lab=gt.Lab(efficiency=0.8))
+    assert "efficiency" not in result.provenance.arguments
+    assert "efficiency=0.8" in result.provenance.arguments["lab"]
+    result.report(tmp_path / "report.html")
+    assert "not known" in (tmp_path / "report.html").read_text(encoding="utf-8")
