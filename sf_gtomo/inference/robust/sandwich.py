@@ -35,11 +35,6 @@ class Sandwich:
     blocking: Blocking
     width: int
 
-    @property
-    def nuisance(self) -> Array:
-        """The step of the parameters that follow the state's."""
-        return self.step[self.width * (self.width + 3) // 2 :]
-
     def estimate(self, mean: Array, factor: Array, noise_factor: Array) -> MomentEstimate:
         """Return the estimate, for scores taken at `mean` and V + K K^T = `factor` `factor`^T."""
         step = as_shifts(self.step[None], self.width)

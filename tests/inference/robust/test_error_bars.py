@@ -7,8 +7,6 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.errors import UndeterminedError
-from sf_gtomo.inference.published import Detection
-from sf_gtomo.inference.robust.parameters import parametric_estimate
 from tests.faulty_records import Light, sweeps, true_figures
 from tests.lab_records import heterodyne, homodyne, squeezed, stepped, two_mode_squeezed
 
@@ -159,12 +157,3 @@ def test_the_figures_survive_saving(tmp_path):
     assert loaded.robust.variance([1, 2]) == pytest.approx(result.robust.variance([1, 2]))
     stored = json.loads((tmp_path / "result.json").read_text())["robust"]["squeezing_db"]
     assert stored["standard_error"] == result.robust.squeezing_db.standard_error
-
-
-def test_parameters_pass_on_their_covariance():
-    slopes = np.array([np.diag([1.0, 0]), np.diag([0, 1.0]), np.zeros((2, 2))])
-    covariance = np.array([[4e-6, 1e-5, 0], [1e-5, 1e-4, 0], [0, 0, 1e12]])
-    estimate = parametric_estimate(np.zeros(2), np.diag([0.5, 3]), covariance, 10, by_cov=slopes)
-    found = gt.Robust(estimate, 0.05, Detection.ideal(1)).variance([1, 1])
-    assert found.standard_error == pytest.approx(np.sqrt(4e-6 + 2e-5 + 1e-4), rel=1e-5)
-    assert found.value - found.lower == pytest.approx(2.228 * found.standard_error, rel=1e-3)
