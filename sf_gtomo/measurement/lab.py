@@ -21,7 +21,7 @@ PerDetector: TypeAlias = float | Sequence[float]
 
 _PER_DETECTOR = ("efficiency", "electronic_noise", "phase_error")
 _TRANSMISSIONS = ("efficiency", "ancilla_efficiency")
-_MOST_PHASE_ERROR = 0.5
+MOST_PHASE_ERROR = 0.5
 
 
 @dataclass(frozen=True)
@@ -212,9 +212,9 @@ def _size(name: str, value: Any) -> float:
 def _angle(name: str, value: Any) -> float:
     if isinstance(value, Within):
         raise ValueError(f"`{name}` is a tolerance already: give its size in rad, got {value}")
-    if _size(name, value) > _MOST_PHASE_ERROR:
+    if _size(name, value) > MOST_PHASE_ERROR:
         raise ValueError(
-            f"`{name}` is in rad and must be at most {_MOST_PHASE_ERROR:g}, got {value:g}. "
+            f"`{name}` is in rad and must be at most {MOST_PHASE_ERROR:g}, got {value:g}. "
             f"{value:g} degrees are {math.radians(value):.3g} rad."
         )
     return float(value)

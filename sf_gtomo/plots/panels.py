@@ -48,7 +48,7 @@ def pictures_of(result: ResultFields) -> dict[str, tuple[Callable[..., Any], str
 
 
 def overview(result: ResultFields) -> Any:
-    """Return a figure with every picture that applies to `result`; `--plot` saves this one."""
+    """Return a figure with every picture that applies to `result`."""
     pictures = pictures_of(result)
     panels = [draw for name, (draw, _) in pictures.items() if name != "circuit"]
     columns = 2 if len(panels) == 4 else max(min(len(panels), _COLUMNS), 1)

@@ -9,12 +9,12 @@ import numpy as np
 
 from sf_gtomo.inference.budget import Budget
 from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.lab import MOST_PHASE_ERROR
 
 FLOOR_SHARE = 0.5
 """The share of the target that the needed tolerances take. It costs four times the copies."""
 _STEPS = 12
 _CLOSE = 0.97
-_MOST_PHASE_ERROR = 0.5
 
 
 def needed_tolerances(
@@ -59,7 +59,7 @@ def _largest(calibration: Calibration, name: str) -> float:
         return float(calibration.vacuum_variance.min()) / 2
     if name.endswith("efficiency"):
         return float(np.min(getattr(calibration.lab, name))) / 2
-    return _MOST_PHASE_ERROR if name == "phase_error" else 3.0
+    return MOST_PHASE_ERROR if name == "phase_error" else 3.0
 
 
 def _with(calibration: Calibration, sizes: dict[str, float]) -> Calibration:

@@ -67,11 +67,16 @@ def rescaled(values: Array, factors: Array) -> Array:
     return values * np.where(np.abs(values) < OVERFLOW, factors, 1)
 
 
+def real_parts(values: np.ndarray) -> np.ndarray:
+    """Return values whose last axis is complex as all real parts, then all imaginary parts."""
+    if np.iscomplexobj(values):
+        return np.concatenate([values.real, values.imag], axis=-1)
+    return values
+
+
 def real_columns(block: np.ndarray) -> Array:
     """A (rows, n) block as float64, or a complex one as (rows, 2n) in xxpp order."""
-    if np.iscomplexobj(block):
-        block = np.hstack([block.real, block.imag])
-    return np.asarray(block, dtype=np.float64)
+    return np.asarray(real_parts(block), dtype=np.float64)
 
 
 def usable_rows(chunk: Chunk, placeholders: dict[float, str], left_out: Counter[str]) -> Chunk:

@@ -8,6 +8,7 @@ from sf_gtomo.distance.printing import rounded_up
 from sf_gtomo.measurement.observation import by_sitting
 from sf_gtomo.results.diagnostics import diagnostic_outcomes
 from sf_gtomo.results.fields import ResultFields
+from sf_gtomo.results.wording import confidence_of
 
 _PAPER = "Bittel, Mele, Eisert and Mele (arXiv:2508.14979)"
 
@@ -76,7 +77,7 @@ def _diagnostics(result: ResultFields) -> Iterator[str]:
 
 
 def _errors(result: ResultFields) -> Iterator[str]:
-    confidence = f"{100 * (1 - result.delta):.10g}%"
+    confidence = confidence_of(result.delta)
     if result.epsilon is None or result.epsilon >= 1:
         yield "No bound on the trace distance is claimed."
     else:

@@ -12,6 +12,7 @@ from sf_gtomo.inference.robust.figures import GAUSSIAN
 from sf_gtomo.results.fields import ResultFields
 from sf_gtomo.results.figures import Listed, listed_figures
 from sf_gtomo.results.summary import describe_guarantee
+from sf_gtomo.results.wording import confidence_of
 
 _LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
@@ -44,7 +45,7 @@ def figure_table(
     result: ResultFields, asked: Mapping[str, Interval], asked_robust: Sequence[Listed] = ()
 ) -> FigureTable:
     """Return each figure with its robust and its certified interval. `asked` are further ones."""
-    confidence = f"{100 * (1 - result.delta):.10g}%"
+    confidence = confidence_of(result.delta)
     columns: dict[str, dict[str, str]] = {}
     notes, of_gaussian = [], set()
     if result.robust and (listed := [*listed_figures(result.robust), *asked_robust]):

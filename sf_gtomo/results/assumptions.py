@@ -10,8 +10,7 @@ import numpy as np
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.setting import Setting
-
-_LISTED = 4
+from sf_gtomo.results.wording import per_detector
 
 
 def assumptions_of(
@@ -30,9 +29,11 @@ def assumptions_of(
         numbers.append(_number(lab, "electronic_noise", "electronic noise"))
     if lab.jitters:
         numbers.append(_number(lab, "phase_noise", "phase noise (rad rms)"))
-    exact = [f"{name} {_listed(value)}" for name, value, size in numbers if not np.any(size)]
+    exact = [f"{name} {per_detector(value)}" for name, value, size in numbers if not np.any(size)]
     ranges = [
-        f"{name} {_listed(x)} +- {_listed(size)}" for name, x, size in numbers if np.any(size)
+        f"{name} {per_detector(x)} +- {per_detector(size)}"
+        for name, x, size in numbers
+        if np.any(size)
     ]
 
     if any(setting.squeezing.any() for setting in settings):
@@ -46,7 +47,7 @@ def assumptions_of(
         else:
             exact.append("each ancilla's squeezing")
     if np.any(lab.phase_error):
-        ranges.append(f"every phase +- {_listed(1000 * np.array(lab.phase_error))} mrad")
+        ranges.append(f"every phase +- {per_detector(1000 * np.array(lab.phase_error))} mrad")
     elif not fitted_phases:
         exact.append("every phase")
     if not calibration.measured:
@@ -65,10 +66,3 @@ def assumptions_of(
 
 def _number(lab: Lab, field: str, name: str) -> tuple[str, Any, Any]:
     return name, getattr(lab, field), getattr(lab.tolerances, field)
-
-
-def _listed(values: object) -> str:
-    numbers = np.atleast_1d(np.asarray(values, dtype=float))
-    if len(numbers) > _LISTED and np.ptp(numbers):
-        return f"{numbers.min():.4g} to {numbers.max():.4g}"
-    return ", ".join(f"{x:.4g}" for x in (numbers if np.ptp(numbers) else numbers[:1]))

@@ -20,6 +20,7 @@ from sf_gtomo.measurement.within import Within
 from sf_gtomo.results.provenance import Provenance
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.round import Round
+from sf_gtomo.results.wording import confidence_of
 
 _PREVIEW_SHOTS, _PREVIEW_VALUES = 1000, 20_000
 
@@ -60,7 +61,7 @@ class ResultFields:
 
     def best_error_bars(self) -> tuple[Robust | Intervals | None, str]:
         """Return `robust`, or else `intervals`, or else None; and a label that says which."""
-        confidence = f"{100 * (1 - self.delta):.10g}%"
+        confidence = confidence_of(self.delta)
         if self.robust is not None:
             return self.robust, f"{confidence} interval, each on its own"
         if self.epsilon is None or self.region is None:

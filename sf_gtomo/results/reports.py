@@ -5,13 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.results.wording import per_detector
 from sf_gtomo.storage.schema import Stored
-
-_LISTED_DETECTORS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,18 +98,12 @@ class Reports(Stored):
         """Return the reports on `calibration`, whose records' ranges fail with chance `level`."""
         variance, noise = calibration.vacuum_variance, calibration.electronic_noise
         source = "stated" if calibration.vacuum is None else "measured"
-        parts = [f"vacuum variance {_listed(variance)} ({source})"]
+        parts = [f"vacuum variance {per_detector(variance)} ({source})"]
         if noise.any():
-            parts.append(f"electronic noise {_listed(noise)} of that")
+            parts.append(f"electronic noise {per_detector(noise)} of that")
         if calibration.offset.any():
-            parts.append(f"offset {_listed(calibration.offset)} subtracted")
-        parts.append(f"efficiency {_listed(np.atleast_1d(calibration.lab.efficiency))}")
+            parts.append(f"offset {per_detector(calibration.offset)} subtracted")
+        parts.append(f"efficiency {per_detector(calibration.lab.efficiency)}")
         error = calibration.dark_noise_error(level)
         detectors = Detectors(variance, noise, calibration.offset, error)
         return cls(calibration="; ".join(parts), detectors=detectors)
-
-
-def _listed(values: Array) -> str:
-    if len(values) > _LISTED_DETECTORS and np.ptp(values):
-        return f"{values.min():.4g} to {values.max():.4g}"
-    return ", ".join(f"{value:.4g}" for value in (values if np.ptp(values) else values[:1]))

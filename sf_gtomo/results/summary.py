@@ -15,6 +15,7 @@ from sf_gtomo.inference.robust.figures import GAUSSIAN, Robust
 from sf_gtomo.measurement.observation import by_sitting
 from sf_gtomo.results.fields import ResultFields
 from sf_gtomo.results.figures import LABELS, Listed, listed_figures
+from sf_gtomo.results.wording import confidence_of
 
 Row = tuple[str, str]
 
@@ -117,7 +118,7 @@ def _robust(robust: Robust, extra: Sequence[Listed]) -> str:
         names = ", ".join(dict.fromkeys(finding.name for finding in robust.findings))
         notes.append(f"Read these beside the findings below: {names}.")
     title = (
-        f"Robust figures: value ± standard error [{100 * (1 - robust.delta):.10g}% interval, "
+        f"Robust figures: value ± standard error [{confidence_of(robust.delta)} interval, "
         "asymptotic, each on its own]"
     )
     wrapped = (textwrap.fill(x, _WIDTH, initial_indent="  ", subsequent_indent="  ") for x in notes)

@@ -26,6 +26,7 @@ _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 4000, 60, 2**18
 # A quantile is read from the draws only if this many lie beyond it.
 _BEYOND = 30
 _OPEN = 1e30
+ASYMPTOTIC = "epsilon and the intervals are asymptotic: their coverage is measured, not proved."
 UNDONE = (
     "epsilon and the intervals are for the state before the stated phase noise, which is taken as "
     "Gaussian and independent between modes. They are asymptotic: their coverage is measured, not "

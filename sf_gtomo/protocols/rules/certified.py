@@ -26,6 +26,7 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol
 from sf_gtomo.protocols.rules.floor import (
+    FLOOR_PILOT,
     STALLED,
     below_floor,
     check_floor,
@@ -40,8 +41,6 @@ from sf_gtomo.protocols.rules.pace import PACES, on_grid
 # Fewer would not show a wrong unit in a lab's first record.
 _STEERING_SHOTS_PER_MODE = 200
 _MOST_STEERING_ROUNDS = 24
-_FLOOR_PILOT = 4000
-"""A run is refused for its floor only after a pilot of so many shots a mode."""
 
 
 def next_step(protocol: Protocol, history: Sequence[Observation]) -> Request | Conclusion:
@@ -84,7 +83,7 @@ def _steer(protocol: Protocol, rounds: Sequence[Observation], left: int) -> Requ
     needed = float(left)
     if goal.epsilon is not None:
         floors = _pilot_floor(fit.state, replace(last, setting=setting), goal.delta)
-        floor, longer = floors.systematic, _FLOOR_PILOT * goal.modes
+        floor, longer = floors.systematic, FLOOR_PILOT * goal.modes
         if below_floor(goal.epsilon, floor) and last.shots < longer and affordable(longer):
             return Request(setting, longer, "pilot")
         check_floor(goal.epsilon, floors)

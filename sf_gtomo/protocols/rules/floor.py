@@ -15,6 +15,8 @@ _MOST_OF_TARGET = 0.9
 # Later looks have less of delta, which widens their statistical error by less than this factor.
 _LATE_LOOK = 2.0
 
+FLOOR_PILOT = 4000
+"""A run is refused for its floor only after a pilot of so many shots a mode."""
 STALLED = (
     "The run ended early: epsilon has stopped falling above the target, as when a stated number is "
     "near the end of its range. The larger epsilon reported is valid."

@@ -27,6 +27,7 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol, Step
 from sf_gtomo.protocols.rules.floor import (
+    FLOOR_PILOT,
     STALLED,
     below_floor,
     check_floor,
@@ -42,8 +43,6 @@ Sitting = Sequence[Observation]
 _MOST_STEERING_SITTINGS = 40
 _PILOT_SHARE = 0.08
 _MOST_PILOT_GROWTH = 30
-_FLOOR_PILOT = 4000
-"""A run is refused for its floor only after a pilot of so many shots a mode."""
 
 # Each look's shots over the first's; later ones double. Open paused runs continue with these sizes
 # and with the shares in LOOKS, so a change needs a new `goal.revision`.
@@ -116,7 +115,7 @@ def _steer(protocol: Protocol, sittings: Sequence[Sitting], left: int) -> Step:
     needed, pilot = float(left), round(_PILOT_SHARE * left)
     if goal.epsilon is not None:
         check_rounding(state, goal.epsilon)
-        forecast, longer = forecast_for(goal, state, calibration), _FLOOR_PILOT * n
+        forecast, longer = forecast_for(goal, state, calibration), FLOOR_PILOT * n
         if below_floor(goal.epsilon, forecast.floor.systematic) and 2 * shots <= longer <= left / 2:
             pilot = longer
         else:

@@ -55,9 +55,9 @@ def _stated_angles(tables: list[Table], layouts: list[Layout]) -> list[Angle]:
             return angles
     first = tables[0]
     unused = [column for column in first.numeric if column not in layouts[0].values]
+    hint = f" Its {first.call(unused)} is not taken as a phase. {CONVERT_TO_PHASES}"
     raise ValueError(
         f"{first.name} holds one column of quadratures and no phases. Put each file's phase in "
         "its name, as in quad_30deg.npy, or give them with `phases`, or add a file named phases."
-        + f" Its {first.call(unused)} is not taken as a phase. {CONVERT_TO_PHASES}"
-        * bool(unused)
+        + (hint if unused else "")
     )

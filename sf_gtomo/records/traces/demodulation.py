@@ -9,9 +9,10 @@ import numpy as np
 from scipy.fft import fftshift, irfft
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.records.part import real_parts
 from sf_gtomo.records.traces.lines import series_checks, series_warnings
 from sf_gtomo.records.traces.quantities import check_quantity, written
-from sf_gtomo.records.traces.shots import ModeFunction, Projection, Shots, Traces, real_parts
+from sf_gtomo.records.traces.shots import ModeFunction, Projection, Shots, Traces
 from sf_gtomo.records.traces.stream import Pass
 
 # The envelope lasts this many shots, and its spectrum ends this many bandwidths from the carrier.

@@ -11,8 +11,9 @@ from scipy.fft import dct
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.limits import check_loadable
+from sf_gtomo.records.part import real_parts
 from sf_gtomo.records.traces.lines import REACH, line_ratios
-from sf_gtomo.records.traces.shots import Shots, real_parts
+from sf_gtomo.records.traces.shots import Shots
 from sf_gtomo.records.traces.stream import Pass
 from sf_gtomo.records.traces.trace import Trace
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
+from sf_gtomo.records.part import real_parts
 from sf_gtomo.records.traces.quantities import factor_of, written
 from sf_gtomo.records.traces.stream import Pass
 from sf_gtomo.records.traces.trace import RATE_TOLERANCE, Trace
@@ -180,13 +181,6 @@ class EachSample(ModeFunction):
             assumption="The shots are taken as evenly spaced in time.",
             spacing=1,
         )
-
-
-def real_parts(values: np.ndarray) -> np.ndarray:
-    """Return values whose last axis is complex as all real parts, then all imaginary parts."""
-    if np.iscomplexobj(values):
-        return np.concatenate([values.real, values.imag], axis=-1)
-    return values
 
 
 def _like(first: Trace, trace: Trace, role: str) -> Trace:

@@ -8,8 +8,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.records.part import real_parts
 from sf_gtomo.records.traces.lines import SeriesCheck, series_checks
-from sf_gtomo.records.traces.shots import Shots, Traces, real_parts
+from sf_gtomo.records.traces.shots import Shots, Traces
 from sf_gtomo.records.traces.stream import Pass
 from sf_gtomo.records.traces.timing import Timing
 

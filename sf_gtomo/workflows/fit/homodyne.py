@@ -19,7 +19,7 @@ from sf_gtomo.inference.homodyne.guarantee import certify_scan
 from sf_gtomo.inference.homodyne.marginal import PhaseCells, scan_table
 from sf_gtomo.inference.homodyne.scan import Scan
 from sf_gtomo.inference.risk import FIT_ALARMS
-from sf_gtomo.inference.robust.certificate import robust_conclusion
+from sf_gtomo.inference.robust.certificate import ASYMPTOTIC, robust_conclusion
 from sf_gtomo.inference.robust.few_phases import measured_angles
 from sf_gtomo.inference.robust.homodyne import calibrated_estimate
 from sf_gtomo.measurement.calibration import Calibration
@@ -54,7 +54,7 @@ def fit_homodyne(
     if chosen.guarantee == "asymptotic":
         proved = ProvedBound(chosen.proved.epsilon)
         warnings.append(
-            "epsilon and the intervals are asymptotic: their coverage is measured, not proved. "
+            f"{ASYMPTOTIC} "
             f"The finite-sample bound for these shots is {rounded_up(chosen.proved.epsilon)}; "
             'ask for it with `guarantee="finite-sample"`.'
         )

@@ -10,7 +10,12 @@ import numpy as np
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.risk import FIT_ALARMS, SCAN_RECORD
-from sf_gtomo.inference.robust.certificate import UNDONE, no_certificate, robust_certificate
+from sf_gtomo.inference.robust.certificate import (
+    ASYMPTOTIC,
+    UNDONE,
+    no_certificate,
+    robust_certificate,
+)
 from sf_gtomo.inference.robust.table import is_allowed
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.records.record import Record
@@ -21,7 +26,6 @@ from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.screening import Screen
 from sf_gtomo.workflows.traces.shots import TraceShots
 
-_ASYMPTOTIC = "epsilon and the intervals are asymptotic: their coverage is measured, not proved."
 SHARED_PHASES = (
     "The phases of all detectors move alike, so the record never shows <x1 p2 - p1 x2>. It gets "
     "the value of greatest entropy, as two-mode squeezed light has, and the figures that join two "
@@ -50,7 +54,7 @@ def fit_swept(
     estimate = shots.estimate(calibration)
     if not shots.curves.shared:
         fitted = fit_homodyne(record, calibration, screen, delta, "auto")
-        warnings = [_ASYMPTOTIC, *([UNDONE] if calibration.lab.jitters else [])]
+        warnings = [ASYMPTOTIC, *([UNDONE] if calibration.lab.jitters else [])]
         certificate = robust_certificate(estimate, delta)
         remarks = replace(
             fitted.remarks, reports=replace(fitted.remarks.reports, finite_sample=None)

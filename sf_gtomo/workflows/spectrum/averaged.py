@@ -11,6 +11,7 @@ import numpy as np
 
 from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.figures import decibels
 from sf_gtomo.inference.interval import Interval
 from sf_gtomo.inference.published import Detection
 from sf_gtomo.inference.risk import FIT_ALARMS
@@ -62,7 +63,9 @@ def averaged_spectrum(
                 row, found = _from_curves(means, _names(spectra), chain, given), []
             rows.append(row)
             usable = chain if row else usable
-            doubts.update(found + ["bare"] * any(math.isnan(x.lower) for x in row.values()))
+            if any(math.isnan(x.lower) for x in row.values()):
+                found.append("bare")
+            doubts.update(found)
     if usable is None:
         raise ValueError(SWAPPED)
     if not fitting:
@@ -120,7 +123,11 @@ def _from_ellipse(
         }, doubts
     (least, most), axes = np.linalg.eigh(estimate.moments()[1])
     angle = math.degrees(math.atan2(axes[1, 0], axes[0, 0])) % 180
-    values = {"squeezing_db": -_db(least), "antisqueezing_db": _db(most), "angle_deg": angle}
+    values = {
+        "squeezing_db": -decibels(least),
+        "antisqueezing_db": decibels(most),
+        "angle_deg": angle,
+    }
     return {name: Interval(value, math.nan, math.nan) for name, value in values.items()}, doubts
 
 
@@ -132,8 +139,8 @@ def _from_curves(means: BandMeans, names: list[str], chain: Chain, given: Given)
         ends = [math.nan, math.nan]
         if chain.has_errors(signal):
             figures = Robust(chain.estimate(signal), given.delta, Detection.ideal(1))
-            ends = [_db(end) for end in figures.quadrature_variance(0.0)[1:]]
-        value = _db(value) if value > 0 else math.nan
+            ends = [decibels(end) for end in figures.quadrature_variance(0.0)[1:]]
+        value = decibels(value) if value > 0 else math.nan
         squeezed = name == "squeezing_db"
         row[name] = Interval(-value, -ends[1], -ends[0]) if squeezed else Interval(value, *ends)
     return row
@@ -153,7 +160,3 @@ def _names(spectra: Spectra) -> list[str]:
     if len(set(names)) == len(names):
         return names
     return [f"{curve.title} {number}_db" for number, curve in enumerate(spectra.signal, 1)]
-
-
-def _db(variance: float) -> float:
-    return 10 * math.log10(variance) if variance > 0 else -math.inf

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ import numpy as np
 from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.gaussian.checks import check_number
 from sf_gtomo.gaussian.symplectic import Array
+from sf_gtomo.inference.figures import decibels
 from sf_gtomo.inference.interval import Interval
 from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.inference.robust.estimate import MomentEstimate
@@ -203,7 +203,7 @@ def _figures(
         for mode in range(modes if phasing.locked else 0):
             ends = np.maximum(figures.quadrature_variance(0.0, mode), 0)
             name = "noise_db" if modes == 1 else f"noise {mode + 1}_db"
-            row[name] = Interval(*(10 * math.log10(x) if x else -math.inf for x in ends))
+            row[name] = Interval(*map(decibels, ends))
         if phasing.locked:
             return []
         row["squeezing_db"], row["antisqueezing_db"] = (

@@ -9,7 +9,7 @@ import numpy as np
 from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.risk import FIT_ALARMS, TABLE_TESTS
-from sf_gtomo.inference.robust.certificate import no_certificate, robust_certificate
+from sf_gtomo.inference.robust.certificate import ASYMPTOTIC, no_certificate, robust_certificate
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.tables.calibrated import Chain, uncertainty_findings
 from sf_gtomo.inference.tables.raw_moments import RawMoments
@@ -19,7 +19,6 @@ from sf_gtomo.workflows.fit.fitted import Fitted
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.tables.given import Given
 
-_ASYMPTOTIC = "epsilon and the intervals are asymptotic: their coverage is measured, not proved."
 _UNTESTED = (
     " They assume independent shots of one Gaussian state, which a summary of the shots can show "
     "only in part."
@@ -92,7 +91,7 @@ class Summarised:
 
 def _certified(estimate: MomentEstimate, delta: float, screened: bool) -> Conclusion:
     """Return the asymptotic certificate. Its budget weighs each error by what it adds alone."""
-    warning = _ASYMPTOTIC if screened else _ASYMPTOTIC + _UNTESTED
+    warning = ASYMPTOTIC if screened else ASYMPTOTIC + _UNTESTED
     whole = Conclusion.of(robust_certificate(estimate, delta), [warning], "asymptotic", estimate)
     alone = replace(estimate, sources=estimate.sources[:1], tolerances=())
     parts = {each.name: alone.with_errors(tolerances=[each]) for each in estimate.tolerances}
