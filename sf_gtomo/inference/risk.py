@@ -1,7 +1,9 @@
-"""Where delta and the diagnostics' false alarms are spent. Every split is on this page.
+"""Where delta and the diagnostics' false alarms are spent.
 
 By the union bound, events that fail with chances adding up to at most a total hold together
-except with that chance. The two classes here cannot hand out more than the total.
+except with that chance. The two classes here cannot hand out more than the total. Equal
+shares, as among the events of one lemma, the ends of an interval or the paper's rounds, are taken
+where they are used.
 """
 
 from __future__ import annotations
@@ -76,6 +78,8 @@ LOOKS = Series(0.55, 0.27, 0.1, 0.04, 0.02)
 """The signal's part, over the looks of a self-stopping run."""
 FIRST_LOOKS = Series(0.5, 0.25, 0.12, 0.05, 0.03)
 """The same for a paused run that began under the first revision of the rule."""
+PAPER_BOUND = Split(pilots=0.5, final=0.5)
+"""The paper's rule without a prior bound. Each pilot takes half of what the pilots have left."""
 SCAN_EVENTS = Split(ellipsoid=0.95, mean=0.05)
 """The signal's part, over the two events of a homodyne scan's proof."""
 

@@ -14,6 +14,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.certificate import rounding_allowance
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.joint.estimate import Estimate, estimate
+from sf_gtomo.inference.risk import PAPER_BOUND
 from sf_gtomo.measurement.observation import Observation, Request
 from sf_gtomo.protocols.goal import Goal
 from sf_gtomo.protocols.protocol import Protocol
@@ -139,18 +140,19 @@ def _measured_constants(goal: Goal, taken: Observation) -> tuple[float, float]:
 def _measure_bound(protocol: Protocol, pilots: Sequence[Observation]) -> Request:
     """Bound Tr V^-1 with pilots, which share half of delta, while a longer one can pay off."""
     goal = protocol.goal
-    delta = goal.delta / 2 ** (len(pilots) + 2)
+    shares = PAPER_BOUND.of(goal.delta)
+    delta = shares["pilots"] / 2 ** (len(pilots) + 1)
     shots = _steering_shots(goal.modes, delta) * _PILOT_GROWTH ** len(pilots)
     spent = sum(taken.shots for taken in pilots)
     least, most = heterodyne_constant(goal.modes, 0), math.inf
     for taken in pilots:
         lower, upper = _measured_constants(goal, taken)
         least, most = max(least, lower), min(most, upper)
-    protocol.check_affordable(spent + _final_shots(goal, least, goal.delta / 2))
-    final = _final_shots(goal, most, goal.delta / 2)
+    protocol.check_affordable(spent + _final_shots(goal, least, shares["final"]))
+    final = _final_shots(goal, most, shares["final"])
     if pilots and shots > final / _PILOT_GROWTH:
         protocol.check_affordable(spent + final)
-        return Request(protocol.first_setting, final, "certify", goal.delta / 2)
+        return Request(protocol.first_setting, final, "certify", shares["final"])
     protocol.check_affordable(spent + shots)
     return Request(protocol.first_setting, shots, "pilot", delta)
 
