@@ -32,7 +32,7 @@ if _typing.TYPE_CHECKING:
     from sf_gtomo.inference.robust.figures import Robust as Robust
     from sf_gtomo.measurement.lab import Lab as Lab
     from sf_gtomo.measurement.within import Within as Within
-    from sf_gtomo.protocols.planning import Plan as Plan
+    from sf_gtomo.protocols.plan import Plan as Plan
     from sf_gtomo.protocols.planning import plan as plan
     from sf_gtomo.records.levels.histogram import Histogram as Histogram
     from sf_gtomo.records.levels.noise_table import NoiseTable as NoiseTable
@@ -66,7 +66,7 @@ _EXPORTS = {
     "Lab": "measurement.lab",
     "LabRun": "workflows.lab_run.run",
     "NoiseTable": "records.levels.noise_table",
-    "Plan": "protocols.planning",
+    "Plan": "protocols.plan",
     "Pulses": "records.traces.pulses",
     "ReadOptions": "records.options",
     "Reference": "records.levels.reference",

@@ -2,45 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from sf_gtomo.gaussian.checks import check_count
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.risk import RUN_ALARMS
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.measurement.within import Stated
-from sf_gtomo.protocols.protocol import protocol_for, protocol_from_arguments
+from sf_gtomo.protocols.protocol import protocol_from_arguments
 from sf_gtomo.records.limits import MAX_MODES
-from sf_gtomo.records.options import ReadOptions, checked_options
-from sf_gtomo.records.read import read_record
-from sf_gtomo.records.record import Record, record_from_arrays
-from sf_gtomo.records.sources import PathLike, names_files
+from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.sources import PathLike
 from sf_gtomo.results.fields import preview_rows
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.results.round import Round
-from sf_gtomo.storage.lock import locked
-from sf_gtomo.workflows.calibration import Calibrated, Readings, calibrate, check_units_given
+from sf_gtomo.workflows.calibration import Readings, check_units_given
 from sf_gtomo.workflows.lab_run.corrections import recalibrated, without_last_record
+from sf_gtomo.workflows.lab_run.folder import check_unused, writing
 from sf_gtomo.workflows.lab_run.intake import Receipt, take_in
-from sf_gtomo.workflows.lab_run.ledger import LEDGER, Ledger, read_ledger, shots_path, write_ledger
+from sf_gtomo.workflows.lab_run.ledger import Ledger, read_ledger, shots_path, write_ledger
+from sf_gtomo.workflows.lab_run.opening import open_record, units_of
 from sf_gtomo.workflows.lab_run.rounds import readings_of
 from sf_gtomo.workflows.lab_run.sheet import Sheet, write_sheet
 from sf_gtomo.workflows.lab_run.status import Status, next_action, status_of
 from sf_gtomo.workflows.outcome import Remarks, result_of_run
 from sf_gtomo.workflows.provenance import inputs_of
 from sf_gtomo.workflows.screening import JOINT_TESTS
-
-_LOCK = ".lock"
-_DRAFTS = ".*.tmp"
 
 
 class LabRun:
@@ -94,15 +86,15 @@ class LabRun:
         first: Any = chosen.next_step([])
         path = Path(folder)
         path.mkdir(parents=True, exist_ok=True)
-        _check_unused(path)
-        with _locked(path):
-            _check_unused(path)
+        check_unused(path)
+        with writing(path):
+            check_unused(path)
             write_ledger(path, Ledger(chosen.goal, first))
         return cls(path)
 
     def next(self) -> Sheet | None:
         """Write the open round's setting to the folder and return it; None once finished."""
-        with _locked(self.folder):
+        with writing(self.folder):
             ledger = read_ledger(self.folder)
             if ledger.halted is not None:
                 raise ValueError(next_action(ledger))
@@ -140,15 +132,15 @@ class LabRun:
             options: What the files leave open.
             ignore_diagnostics: Accept shots that break the uncertainty principle.
         """
-        with _locked(self.folder):
+        with writing(self.folder):
             ledger = read_ledger(self.folder)
             if ledger.request is None:
                 raise ValueError(f"No more shots are wanted. {next_action(ledger)}")
             if round is not None and round != ledger.round:
                 raise ValueError(f"round must be the open one, {ledger.round}, got {round!r}.")
             check_units_given(vacuum_variance, vacuum)
-            shots = _as_record(record, options, ledger.request.setting, (vacuum, dark))
-            units = _calibrated(ledger, vacuum_variance, vacuum, dark, options, shots)
+            shots = open_record(record, options, ledger.request.setting, (vacuum, dark))
+            units = units_of(ledger, vacuum_variance, vacuum, dark, options, shots)
             inputs = inputs_of({"record": record, "vacuum": vacuum, "dark": dark})
             try:
                 ledger, receipt = take_in(
@@ -173,9 +165,9 @@ class LabRun:
         Each keeps the setting that it was taken with. A finished run may then want more shots, and
         a halted one may go on.
         """
-        with _locked(self.folder):
+        with writing(self.folder):
             ledger = read_ledger(self.folder)
-            units = _calibrated(ledger, vacuum_variance, vacuum, dark, options)
+            units = units_of(ledger, vacuum_variance, vacuum, dark, options)
             blanks = inputs_of({"vacuum": vacuum, "dark": dark})
             ledger = recalibrated(self.folder, ledger, units, blanks, ignore_diagnostics)
             write_ledger(self.folder, ledger)
@@ -186,7 +178,7 @@ class LabRun:
         If they were certifying shots, the result carries a warning: discarding shots for their
         outcome would void the certificate.
         """
-        with _locked(self.folder):
+        with writing(self.folder):
             write_ledger(self.folder, without_last_record(self.folder, read_ledger(self.folder)))
             self._remove_unaccepted_shots()
 
@@ -232,67 +224,3 @@ class LabRun:
         while shots_path(self.folder, index).exists():
             shots_path(self.folder, index).unlink()
             index += 1
-
-
-@contextmanager
-def _locked(folder: Path) -> Iterator[None]:
-    """Hold the operating system's lock, which ends with the process however that ends."""
-    refusal = (
-        f"Another process is writing to {folder}. Nothing was changed; check `lab status` once it "
-        "has ended."
-    )
-    with locked(folder / _LOCK, refusal):
-        for name in (LEDGER, "round-*"):
-            for draft in folder.glob(f".{name}{_DRAFTS}"):
-                draft.unlink()
-        yield
-
-
-def _calibrated(
-    ledger: Ledger,
-    vacuum_variance: Stated | None,
-    vacuum: Readings | None,
-    dark: Readings | None,
-    options: ReadOptions | None,
-    signal: Record | None = None,
-) -> Calibrated:
-    protocol = protocol_for(ledger.goal)
-    stated: Any = vacuum_variance
-    units = calibrate(
-        ledger.goal.lab,
-        protocol.first_setting.detectors,
-        vacuum_variance=None if stated is None else np.ravel(stated),
-        vacuum=vacuum,
-        dark=dark,
-        level=RUN_ALARMS["blanks"],
-        signal=signal,
-        options=replace(checked_options(options), expected_ordering="xxpp"),
-    )
-    protocol.check_calibration(units.calibration)
-    return units
-
-
-def _check_unused(folder: Path) -> None:
-    names = [p.name for p in folder.iterdir() if not p.name.startswith(".")]
-    if names:
-        holds = "a run" if LEDGER in names else f"other files, such as {names[0]}"
-        raise ValueError(f"folder must be new or empty, but {folder} already holds {holds}.")
-
-
-def _as_record(
-    given: Any, options: ReadOptions | None, setting: Setting, blanks: tuple[object, ...]
-) -> Record:
-    # A homodyne setting fixes the phases, so only the quadratures are read, as of a vacuum record.
-    kind, width = "calibration" if setting.homodyne else "heterodyne", setting.detectors
-    if names_files(given):
-        # The round's table tells the user this order.
-        options = replace(checked_options(options), expected_ordering="xxpp")
-        record = read_record(given, measurement=kind, options=options, exclude=blanks)
-    else:
-        record = record_from_arrays(given, measurement=kind)
-    if record.columns != width:
-        raise ValueError(
-            f"The record must have {width} real columns, one for each detector, got "
-            f"{record.columns} ({record.description})."
-        )
-    return record
