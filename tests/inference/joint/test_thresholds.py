@@ -23,7 +23,7 @@ def pivots_from_raw_shots(dimension, shots, trials):
 @pytest.mark.parametrize(("dimension", "shots"), [(2, 4), (2, 200), (4, 30), (26, 60)])
 @pytest.mark.parametrize("delta", [0.3, 0.05])
 def test_simulated_thresholds_fail_less_often_than_delta_but_not_far_less(dimension, shots, delta):
-    pivots = pivots_from_raw_shots(dimension, shots, 4000)
+    pivots = pivots_from_raw_shots(dimension, shots, 100_000 if shots < 10 else 4000)
     failures = (pivots > thresholds(dimension, shots, delta)).any(axis=1).mean()
     assert 0.35 * delta < failures < delta
 
