@@ -51,12 +51,12 @@ def heterodyne(state, shots, rng, *, efficiency=1.0, electronic_noise=0.0):
 
 def zero_and_one_photon(phases, rng, *, one, coherence=0.0):
     """Readings of a state with weight `one` on one photon and this coherence with the vacuum."""
-    x = np.linspace(-8, 8, 801)
+    x = np.linspace(-6, 6, 241)
     cross = 2 * coherence * np.cos(phases) * x
     density = np.exp(-(x**2) / 2) * (1 - one + one * x**2 + cross)
     running = np.cumsum(density, axis=1)
     cell = (running < rng.uniform(size=phases.shape) * running[:, -1:]).sum(axis=1)
-    return (x[cell] + rng.uniform(-0.01, 0.01, len(cell)))[:, None]
+    return (x[cell] + rng.uniform(-0.025, 0.025, len(cell)))[:, None]
 
 
 def holds(region, state):

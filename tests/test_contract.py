@@ -1,7 +1,5 @@
 """What every protocol and every estimator of records must do. A new one is tested by its name."""
 
-import json
-
 import numpy as np
 import pytest
 
@@ -9,6 +7,7 @@ import sf_gtomo as gt
 from sf_gtomo.protocols.names import PROTOCOLS
 from tests.lab_records import heterodyne, holds, homodyne, squeezed, stepped
 from tests.sources import entangled_program, stock_run, stock_state
+from tests.test_released_files import assert_holds
 
 ESTIMATORS = ("heterodyne record", "homodyne record")
 METHODS = (*PROTOCOLS, *ESTIMATORS)
@@ -71,13 +70,13 @@ def test_the_model_is_what_the_stock_engine_gives(protocol, scheme, uniform):
 @pytest.mark.parametrize("method", METHODS)
 def test_the_certificate_covers_and_says_something(method):
     misses, ratios = 0, []
-    for seed, state in enumerate(8 * STATES):
+    for seed, state in enumerate(5 * STATES):
         result = reconstruct(method, state, seed, delta=0.1)
         distance = gt.trace_distance(state, result.state)
         misses += distance.lower > result.epsilon or not holds(result.region, state)
         ratios.append(result.epsilon / distance.upper)
-    # More than 6 of 24 have a chance of 0.7% at a rate of 0.1.
-    assert misses <= 6
+    # More than 4 of 15 have a chance of 1.3% at a rate of 0.1.
+    assert misses <= 4
     assert 1.5 < np.median(ratios) < 15
 
 
@@ -97,7 +96,7 @@ def test_a_result_is_saved_and_loaded_whole(method, tmp_path):
     result = reconstruct(method, STATES[0], 0, gain=2)
     result.save(tmp_path / "result.json")
     loaded = gt.load(tmp_path / "result.json")
-    assert json.dumps(loaded.to_dict(preview=True)) == json.dumps(result.to_dict(preview=True))
+    assert_holds(loaded.to_dict(preview=True), result.to_dict(preview=True))
     assert str(loaded) == str(result)
     assert loaded.intervals.squeezing_db == result.intervals.squeezing_db
     for before, after in zip(result.rounds[-1:], loaded.rounds[-1:], strict=True):

@@ -23,6 +23,8 @@ from sf_gtomo.inference.region import Region
 _UNBOUNDED = 1e30
 # With more modes the local bound is the better fallback.
 _MOST_MODES_ON_PATH = 2
+# A larger epsilon says too little to be worth moving the estimate for.
+_WORTH_MOVING = 0.5
 MOST_LOWERED_DB = 0.5
 """People quote the estimate, so making it pure may not move a variance further than this."""
 
@@ -97,8 +99,12 @@ class Certificate:
         """
         if not self.errors or self.budget:
             return self
-        others = (self.purified(cold) for cold in cold_choices(self.region))
-        return min([self, *others], key=lambda each: each.epsilon)
+        others = [self.purified(cold) for cold in cold_choices(self.region)]
+        # Making a mode pure lowers both its variances, and one may be too well measured for that.
+        allowed = max(np.linalg.eigvalsh(self.region.lower)[-1], 0) if others else 0
+        others = [each for each in others if np.linalg.eigvalsh(each.region.lower)[-1] <= allowed]
+        best = min([self, *others], key=lambda each: each.epsilon)
+        return best if best.epsilon <= _WORTH_MOVING else self
 
     def purified(self, cold: Array) -> Certificate:
         """Return the certificate of the estimate with the modes in the mask `cold` made pure."""

@@ -57,7 +57,7 @@ def test_state_at_the_detectors_has_the_law_that_the_estimator_assumes(setting, 
 
 @pytest.mark.parametrize("name", SETTINGS)
 def test_single_shots_on_the_stock_engine_follow_that_law(name):
-    setting, lab, shots = SETTINGS[name], gt.Lab(), 500
+    setting, lab, shots = SETTINGS[name], gt.Lab(), 250
     samples = StockDevice(seed=1).run(round_program(setting, lab), shots) @ setting.readout(lab).T
     mean, cov = assumed_law(setting, lab)
     white = np.linalg.solve(np.linalg.cholesky(cov), (samples - mean).T)

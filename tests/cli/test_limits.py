@@ -47,7 +47,9 @@ def test_a_size_past_its_limit_is_bad_input(capsys, command):
         lambda: gt.random_state(100_000),
         lambda: gt.GaussianState.vacuum(100_000),
         lambda: gt.validate_bounds(modes=itertools.count(1)),
-        lambda: gt.validate_protocols(modes=range(1, 999), squeezing_db=np.linspace(0, 9, 999)),
+        lambda: gt.validate_protocols(
+            modes=range(1, 99), squeezing_db=range(99), shots=range(900, 999)
+        ),
         lambda: gt.Simulator().run(gt.tomography(gt.random_state(1)).rounds[0].program, 10**12),
     ],
 )

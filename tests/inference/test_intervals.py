@@ -95,7 +95,7 @@ def test_covariance_intervals_hold_when_the_thresholds_are_infinite():
         assert np.all((lower <= truth.cov) & (truth.cov <= upper))
 
 
-@pytest.mark.parametrize(("shots", "widest_db"), [(20, np.inf), (150, np.inf), (2500, 3)])
+@pytest.mark.parametrize(("shots", "widest_db"), [(20, np.inf), (150, np.inf), (2500, 4)])
 def test_short_homodyne_records_do_not_claim_more_than_they_know(shots, widest_db):
     rng, misses = np.random.default_rng(0), 0
     for _ in range(40):

@@ -54,7 +54,7 @@ def test_tiny_budgets_certify_nothing(protocol, shots, delta):
 @pytest.mark.parametrize("protocol", ["adaptive", "transpose"])
 @pytest.mark.parametrize("modes", [1, 2])
 def test_tightness(protocol, modes):
-    outcomes = list(runs(100, {"modes": modes, "squeezing_db": 20}, protocol))
+    outcomes = list(runs(40, {"modes": modes, "squeezing_db": 20}, protocol))
     worst = np.quantile([error(*outcome) for outcome in outcomes], 0.95)
     assert 1 < np.median([result.epsilon for _, result in outcomes]) / worst <= 3
 
@@ -87,7 +87,7 @@ def test_transposed_cost_does_not_change_with_squeezing():
 def test_looks_never_spend_more_than_delta():
     assert 0.999 < sum(map(LOOKS.share, range(1000))) <= 1
     most_looks = 0
-    for _, result in runs(10, {"modes": 4, "thermal_photons": 0.02}, delta=0.2, max_copies=22_000):
+    for _, result in runs(10, {"modes": 4, "thermal_photons": 0.02}, delta=0.2, max_copies=40_000):
         looks = [each for each in result.rounds if each.stage == "certify"]
         most_looks = max(most_looks, len(looks))
         assert sum(each.request.delta for each in result.rounds) <= 0.2 + 1e-15

@@ -44,7 +44,7 @@ def test_a_dask_cluster_gives_the_same_numbers_and_resumes(tmp_path):
     checkpoint = tmp_path / "sweep.jsonl"
     validate(trials=1, workers=1, checkpoint=checkpoint)
     with distributed.LocalCluster(
-        n_workers=2,
+        n_workers=1,
         threads_per_worker=2,
         host="127.0.0.1",
         dashboard_address="127.0.0.1:0",

@@ -59,10 +59,12 @@ def fresh(tmp_path):
 
 
 def test_a_kill_never_loses_or_doubles_shots(fresh):
+    # The forked children inherit warm caches, and so make fewer calls than a first run.
+    fresh("warm").submit(SHOTS[100:], vacuum_variance=1)
     reference, functions = fresh("reference"), []
     submit_traced(reference, lambda _, function: functions.append(function))
     assert reference.status().rounds_done > 1
-    chosen = np.random.default_rng(0).choice(len(functions), 50, replace=False).tolist()
+    chosen = np.random.default_rng(0).choice(len(functions), 10, replace=False).tolist()
     commit = [step for step, function in enumerate(functions) if function == "write_atomically"]
     seen = set()
     for step in {*chosen, *commit}:

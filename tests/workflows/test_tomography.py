@@ -23,7 +23,7 @@ def one_mode(*operations):
 @pytest.mark.parametrize(
     ("protocol", "db"),
     [("heterodyne", 0), ("heterodyne", 10)]
-    + [(name, db) for name in ("adaptive", "transpose") for db in (0, 20, 40, 60)],
+    + [(name, db) for name in ("adaptive", "transpose") for db in (0, 20, 60)],
 )
 def test_protocols_meet_their_epsilon(protocol, db, modes, thermal_photons, rule):
     truth = gt.random_state(

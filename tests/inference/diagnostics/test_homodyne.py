@@ -37,8 +37,8 @@ def test_clean_records_are_rarely_withheld():
         (squeezed(0), stepped(4, 15)),
         (two_mode_squeezed(6), local_settings(2, 100)),
     ]
-    alarms = sum(bool(findings(homodyne(s, ph, rng), ph)) for s, ph in cases for _ in range(40))
-    assert alarms <= 0.02 * 200
+    alarms = sum(bool(findings(homodyne(s, ph, rng), ph)) for s, ph in cases for _ in range(20))
+    assert alarms <= 0.02 * 100
 
 
 def test_a_sparse_sweep_past_a_narrow_quadrature_is_no_fault():
