@@ -198,3 +198,12 @@ def test_everyday_slips_with_levels_do_not_pass_in_silence():
         said(table, levels)
     with pytest.raises(ValueError, match="mW for dBm"):
         gt.fit(gt.NoiseTable(phases, 10 * np.log10(levels) - 80, levels="dbm"))
+
+
+@pytest.mark.parametrize("unit", ["deg", None])
+def test_spectra_in_arrays_take_phases_in_degrees_from_the_options(unit):
+    power = [0.5, 1.75, 3.0] * np.random.default_rng(0).gamma(400, 1 / 400, (800, 3))
+    spectra = np.linspace(1e6, 9e6, 800), power
+    options = gt.ReadOptions(phases=[0, 45, 90], phase_unit=unit)
+    found = gt.spectrum(spectra, vacuum_variance=1, resolution=8e6, options=options)
+    assert found.squeezing_db.value == pytest.approx([10 * np.log10(2)], abs=0.05)

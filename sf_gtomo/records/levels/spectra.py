@@ -13,6 +13,7 @@ from sf_gtomo.records.files import names_files
 from sf_gtomo.records.levels.curves import Curve, Curves, read_curves
 from sf_gtomo.records.levels.scales import Scale
 from sf_gtomo.records.options import ReadOptions
+from sf_gtomo.records.roles.phase_units import PhaseSource, settle_units
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,9 +78,13 @@ def _open(
         )
     scale, columns = like or Scale(levels or "variance"), values.reshape(len(values), -1).T
     phases: list[Any] = [None] * len(columns)
+    warnings: tuple[str, ...] = ()
     if role == "signal" and options.phases:
-        radians = check_array("`phases`", options.phases, shape=(len(columns),))
-        phases = [np.full(len(values), phase) for phase in radians]
+        stated = check_array("`phases`", options.phases, shape=(len(columns),))
+        source = PhaseSource("`phases`", np.unique(stated), None)
+        (reading,) = settle_units([source], options.phase_unit)
+        phases = [np.full(len(values), phase) for phase in stated * reading.scale]
+        warnings = (reading.warning,) if reading.warning else ()
     curves = [
         Curve(
             name=f"column {number} of the {role}'s spectrum",
@@ -92,7 +97,7 @@ def _open(
         )
         for number, (column, phase) in enumerate(zip(columns, phases, strict=True), 1)
     ]
-    return Curves(tuple(curves), f"{len(curves)} x {len(values)} levels, as {scale}")
+    return Curves(tuple(curves), f"{len(curves)} x {len(values)} levels, as {scale}", warnings)
 
 
 def _sorted(curve: Curve) -> Curve:
