@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+from dataclasses import replace
 
 from sf_gtomo.cli.options import (
     add_detector_arguments,
@@ -50,9 +51,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> int:
     """Fit the files and print the result. A withheld certificate is a result too."""
     from sf_gtomo.workflows.fit.fit import fit
+    from sf_gtomo.workflows.provenance import inputs_of
 
     with working_on("fitting"):
         options = read_options_from(args)
+        given = {**trace_options(args), **table_options(args, options)}
         result = fit(
             **unit_options(args),
             delta=args.delta,
@@ -61,7 +64,12 @@ def run(args: argparse.Namespace) -> int:
             guarantee=args.guarantee,
             ignore_diagnostics=args.ignore_diagnostics,
             options=options,
-            **{**trace_options(args), **table_options(args, options)},
+            **given,
         )
+    # Tables and histograms reach `fit` as objects, which have forgotten their files.
+    if (made := result.provenance) and not isinstance(given["samples"], list):
+        files = {"samples": args.files, "vacuum": args.vacuum, "dark": args.dark}
+        inputs = inputs_of({**files, "reference": args.reference})
+        result = replace(result, provenance=replace(made, inputs=inputs))
     emit_result(result, args)
     return 0

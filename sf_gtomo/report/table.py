@@ -48,7 +48,9 @@ def figure_table(
     confidence = confidence_of(result.delta)
     columns: dict[str, dict[str, str]] = {}
     notes, of_gaussian = [], set()
-    if result.robust and (listed := [*listed_figures(result.robust), *asked_robust]):
+    if result.robust and (
+        listed := [*listed_figures(result.robust, result.reports), *asked_robust]
+    ):
         columns["Robust"] = {each.label: str(each.interval) for each in listed}
         of_gaussian = {
             x.label for x in listed if getattr(x.interval, "property_of", "") == GAUSSIAN
@@ -59,7 +61,9 @@ def figure_table(
         )
         notes += result.robust.notes
     if result.epsilon is not None and result.region is not None:
-        certified = {each.label: each.interval for each in listed_figures(result.intervals)}
+        certified = {
+            each.label: each.interval for each in listed_figures(result.intervals, result.reports)
+        }
         certified |= {name.replace("_", " "): interval for name, interval in asked.items()}
         columns["Certified"] = {label: str(interval) for label, interval in certified.items()}
         notes.append(

@@ -14,6 +14,7 @@ from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.inference.interval import Interval
 from sf_gtomo.inference.published import PublishedFigures
 from sf_gtomo.inference.robust.figures import Robust
+from sf_gtomo.results.reports import Reports
 
 LABELS = {
     "squeezing_db": "squeezing (dB)",
@@ -41,10 +42,12 @@ class Listed(NamedTuple):
     interval: Interval
 
 
-def listed_figures(figures: PublishedFigures[Any]) -> list[Listed]:
+def listed_figures(figures: PublishedFigures[Any], reports: Reports) -> list[Listed]:
     """Return the usual figures for this number of modes, less those that are not determined."""
     found = []
     for name, label, work_out in _wanted(figures):
+        if name == "squeezing_angle" and reports.fitted_phases:
+            continue  # It would only repeat the convention by which the state is drawn.
         with suppress(UndeterminedError):
             found.append(Listed(name, label, work_out()))
     return found

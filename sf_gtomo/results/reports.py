@@ -62,6 +62,7 @@ class Reports(Stored):
         calibration: `detectors` in words.
         measured_variances: The variances that broke the uncertainty principle.
         scan: A table for each mode.
+        fitted_phases: True if the phases were recovered, so that no angle has a meaning.
         tested: The names of the diagnostics that were run.
         method: Sentences for a methods section, on how the data became shots or moments.
     """
@@ -80,6 +81,7 @@ class Reports(Stored):
     moments: MeasuredMoments | None = None
     finite_sample: ProvedBound | None = None
     scan: tuple[ScanTable, ...] | None = None
+    fitted_phases: bool | None = None
     tested: tuple[str, ...] | None = None
     method: tuple[str, ...] | None = None
 

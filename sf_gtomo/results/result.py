@@ -56,7 +56,9 @@ class Result(ResultFields):
             del data["region"]["state"]
         if self.robust:
             # The usual figures go first, for readers of the file. Loading works them out anew.
-            figures = {x.name: as_json(x.interval) for x in listed_figures(self.robust)}
+            figures = {
+                x.name: as_json(x.interval) for x in listed_figures(self.robust, self.reports)
+            }
             data["robust"] = {**figures, **data["robust"]}
         source = self.rounds[0].source if self.rounds else None
         return {"format": FORMAT.tag, **data, "source": source and source.to_dict()}

@@ -51,7 +51,8 @@ def summarise(
     if result.budget and len(result.budget) > 1:
         sections.append(f"budget of epsilon\n{textwrap.indent(str(result.budget), '  ')}")
     if result.robust:
-        sections.append(_robust(result.robust, extra_robust))
+        listed = [*listed_figures(result.robust, result.reports), *extra_robust]
+        sections.append(_robust(result.robust, listed))
     if result.rounds:
         sections.append(rounds_table(result))
     warnings = [f"warning: {warning}" for warning in result.warnings]
@@ -70,7 +71,7 @@ def published_figures(result: ResultFields) -> dict[str, Interval]:
     """Return the intervals that every summary shows; none if the certificate is withheld."""
     if result.epsilon is None or result.region is None:
         return {}
-    return {each.name: each.interval for each in listed_figures(result.intervals)}
+    return {each.name: each.interval for each in listed_figures(result.intervals, result.reports)}
 
 
 def aligned(rows: Iterable[Row]) -> str:
@@ -101,8 +102,7 @@ def _figures(result: ResultFields) -> list[Row]:
     return [(LABELS[name], text) for name, text in shown.items()]
 
 
-def _robust(robust: Robust, extra: Sequence[Listed]) -> str:
-    listed = [*listed_figures(robust), *extra]
+def _robust(robust: Robust, listed: Sequence[Listed]) -> str:
     if not listed:
         cause = " ".join(robust.notes) or "Too few shots bear on them."
         return textwrap.fill(f"Robust figures: none has an error bar. {cause}", _WIDTH)

@@ -87,6 +87,8 @@ def result_of(
     if calibration.measured or not fields.get("rounds"):
         shares = delta_split(calibration.measured).of(fields["delta"])
         reports |= Reports.of_calibration(calibration, shares["calibration"])
+    if remarks.fitted_phases:
+        reports |= Reports(fitted_phases=True)
     certifying = [each.setting for each in fields.get("rounds", ()) if each.stage == "certify"]
     return Result(
         state=conclusion.region.state,

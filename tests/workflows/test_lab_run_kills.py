@@ -60,7 +60,8 @@ def fresh(tmp_path):
 
 def test_a_kill_never_loses_or_doubles_shots(fresh):
     # The forked children inherit warm caches, and so make fewer calls than a first run.
-    fresh("warm").submit(SHOTS[100:], vacuum_variance=1)
+    for name in ("cold", "warm"):
+        fresh(name).submit(SHOTS[100:], vacuum_variance=1)
     reference, functions = fresh("reference"), []
     submit_traced(reference, lambda _, function: functions.append(function))
     assert reference.status().rounds_done > 1
