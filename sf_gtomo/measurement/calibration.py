@@ -49,13 +49,13 @@ class Blank:
 
     def variance_range(self, level: float) -> Array:
         """Return the ends (2, detectors) of intervals that each fail with chance `level`."""
-        degrees = self.count - 1
+        degrees = self.count - 1.0  # A plan tries counts beyond int64.
         quantiles = chdtri(degrees, level / 2), 2 * gammaincinv(degrees / 2, level / 2)
         return degrees * self.variance / np.maximum(quantiles, 1e-30)[:, None]
 
     def mean_error(self, level: float) -> Array:
         """Return bounds on the errors of the means, that each fail with chance `level`."""
-        return -stdtrit(self.count - 1, level / 2) * np.sqrt(self.variance / self.count)
+        return -stdtrit(self.count - 1.0, level / 2) * np.sqrt(self.variance / self.count)
 
     def agrees_with(self, other: Blank, level: float) -> bool:
         """Whether the two have overlapping intervals, which each fail with chance `level`."""

@@ -24,6 +24,9 @@ from sf_gtomo.measurement.calibration import Calibration
 _PROOF_IS_CHEAP = 0.1
 # The proof is also kept where its best bound is within this factor of the asymptotic local one.
 _PROOF_PREMIUM = 1.15
+# In a coarser scan that comparison follows the estimate's error, and would leave the wrong records
+# to the asymptotic certificate.
+_WELL_RESOLVED = 0.5
 # Relative errors of a variance that count as resolved. They leave kappa below 1 in nearly every
 # record, so that the last check of kappa selects next to nothing.
 _PILOT_ERROR = 0.5
@@ -69,7 +72,9 @@ def certify_scan(
         approximate = asymptotic_certificate(scan.groups, *arguments, exact_units=settled)
         resolved = approximate.region.kappa < 1
         approximate = with_tolerances(approximate, calibration, level)
-        affordable = best.epsilon < min(_PROOF_PREMIUM * approximate.local_bound, 1)
+        affordable = exact.region.kappa < _WELL_RESOLVED and best.epsilon < min(
+            _PROOF_PREMIUM * approximate.local_bound, 1
+        )
         if resolved and not (guarantee == "auto" and affordable):
             chosen = approximate.best()
             same_estimate = proved.purified(chosen.state.symplectic_eigenvalues == 1)
