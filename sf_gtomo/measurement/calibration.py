@@ -49,7 +49,7 @@ class Blank:
 
     def variance_range(self, level: float) -> Array:
         """Return the ends (2, detectors) of intervals that each fail with chance `level`."""
-        degrees = self.count - 1.0  # A plan tries counts beyond int64.
+        degrees = self.count - 1.0
         quantiles = chdtri(degrees, level / 2), 2 * gammaincinv(degrees / 2, level / 2)
         return degrees * self.variance / np.maximum(quantiles, 1e-30)[:, None]
 

@@ -28,6 +28,8 @@ SCAN_PHASES = 25
 RECORD_SHARE = 0.05
 """The share of the target that each of the vacuum and dark records is planned to take."""
 _LONG_RECORD = 10**12
+# A record whose error is negligible beside that of a long one. NumPy 1 needs it to fit in int64.
+_ENDLESS_RECORD = 10**18
 
 
 def few_modes(goal: Goal) -> Goal:
@@ -112,7 +114,8 @@ def record_shots(goal: Goal, state: GaussianState) -> dict[str, int]:
 
     def length(name: str) -> int:
         def blank(role: str, variance: float) -> Blank:
-            return Blank(_LONG_RECORD ** (1 if role == name else 2), 0 * ones, variance * ones)
+            count = _LONG_RECORD if role == name else _ENDLESS_RECORD
+            return Blank(count, 0 * ones, variance * ones)
 
         calibration = Calibration(
             lab=replace(lab, electronic_noise=0.0),

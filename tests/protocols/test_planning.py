@@ -24,7 +24,7 @@ import sf_gtomo as gt
 def test_plan_is_near_the_median_of_runs(state, protocol, rule, lab):
     truth = gt.random_state(**state, seed=1)
     options = {"protocol": protocol, "rule": rule, "lab": lab}
-    median = np.median([gt.tomography(truth, seed=seed, **options).copies for seed in range(15)])
+    median = np.median([gt.tomography(truth, seed=seed, **options).copies for seed in range(31)])
     assert 1 / 1.5 < gt.plan(state=truth, **options).copies / median < 1.5
 
 
