@@ -99,12 +99,18 @@ class Certificate:
         """
         if not self.errors or self.budget:
             return self
-        others = [self.purified(cold) for cold in cold_choices(self.region)]
-        # Making a mode pure lowers both its variances, and one may be too well measured for that.
-        allowed = max(np.linalg.eigvalsh(self.region.lower)[-1], 0) if others else 0
-        others = [each for each in others if np.linalg.eigvalsh(each.region.lower)[-1] <= allowed]
+        others = filter(None, map(self.purer, cold_choices(self.region)))
         best = min([self, *others], key=lambda each: each.epsilon)
         return best if best.epsilon <= _WORTH_MOVING else self
+
+    def purer(self, cold: Array) -> Certificate | None:
+        """Return `purified(cold)`, unless one of the variances is too well measured to lower."""
+        return other if self.admits(other := self.purified(cold)) else None
+
+    def admits(self, other: Certificate) -> bool:
+        """Whether the estimate of `other` lies no further below the region than this one."""
+        own, its = (np.linalg.eigvalsh(each.region.lower)[-1] for each in (self, other))
+        return bool(its <= max(own, 0))
 
     def purified(self, cold: Array) -> Certificate:
         """Return the certificate of the estimate with the modes in the mask `cold` made pure."""

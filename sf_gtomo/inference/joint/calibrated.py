@@ -6,6 +6,8 @@ import functools
 import operator
 from collections.abc import Sequence
 
+import numpy as np
+
 from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
@@ -30,7 +32,13 @@ def certify_observations(
     moments = functools.reduce(operator.add, (look.moments for look in looks))
     signal = delta_split(last.calibration.measured).of(spent)["signal"]
     chain = _chain(last.setting, last.calibration, delta)
-    return widened(certify(moments, last.model, signal, local_only=local_only), chain).best()
+    exact = certify(moments, last.model, signal, local_only=local_only)
+    best = exact.best()
+    if not chain.steps:
+        return best
+    # Tolerances are bounded in one Williamson frame, so that of the best estimate is fixed first.
+    reframed = not np.array_equal(best.state.symplectic, exact.state.symplectic)
+    return widened(best if reframed else exact, chain).best()
 
 
 def systematic_floor(

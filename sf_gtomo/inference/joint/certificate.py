@@ -6,14 +6,14 @@ On the same event it has the bounds of docs/adaptive-bounds.md, Theorem 16.
 from __future__ import annotations
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.gaussian.checks import check_probability
 from sf_gtomo.gaussian.symplectic import Array, omega
-from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.certificate import MOST_LOWERED_DB, Certificate
 from sf_gtomo.inference.joint.errors import ColdEvents, PivotErrors
 from sf_gtomo.inference.joint.estimate import Estimate, nearest_estimate
 from sf_gtomo.inference.joint.thresholds import Thresholds, thresholds
@@ -23,6 +23,25 @@ from sf_gtomo.measurement.moments import Moments
 
 # Stands in for an infinite threshold, so that a region that says nothing can still be stored.
 _UNBOUNDED = 1e100
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class JointCertificate(Certificate):
+    """A certificate that keeps its data and event, so that it can try another Williamson frame."""
+
+    fit: Estimate
+    limits: Thresholds
+    cold: ColdEvents | None
+
+    def purer(self, cold: Array) -> Certificate | None:
+        """Where both variances of a mode cannot be lowered, lower the one that is less certain."""
+        if (plain := super().purer(cold)) is not None:
+            return plain
+        # One variance may then fall by the square of nu.
+        if 20 * math.log10(self.state.symplectic_eigenvalues[cold].max()) > MOST_LOWERED_DB:
+            return None
+        other = certificate_within(self.fit.purified(cold), self.limits, self.cold)
+        return other if self.admits(other) else None
 
 
 def certify(
@@ -40,7 +59,10 @@ def certify(
         return replace(certificate_within(fit, limits), errors=())
     shares = joint_split(dimension // 2).of(delta)
     limits = thresholds(dimension, moments.count, shares["pivots"])
-    return certificate_within(fit, limits, cold_events(fit, moments.count, shares["cold"]))
+    cold = cold_events(fit, moments.count, shares["cold"])
+    nearest = certificate_within(fit, limits, cold)
+    bounds = nearest.region, nearest.norm, nearest.push, nearest.errors
+    return JointCertificate(*bounds, fit=fit, limits=limits, cold=cold)
 
 
 def certificate_within(

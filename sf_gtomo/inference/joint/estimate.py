@@ -63,6 +63,32 @@ class Estimate:
         lower, upper = self.residual - below * spread, self.residual + above * spread
         return Region(self.state, lower, upper, radius / self.gain * self.shot_factor)
 
+    def purified(self, cold: Array) -> Estimate:
+        """Return the estimate with the modes in the mask `cold` made pure, as the data allow best.
+
+        If a mode's shots have the principal variances a >= b, its own two fall by the factors
+        nu e^s and nu e^-s, for s = log(nu) (a^2 - b^2) / (a^2 + b^2). To first order that is the
+        least change in units of a and b (docs/adaptive-bounds.md, part 7).
+        """
+        state, nu = self.state, self.state.symplectic_eigenvalues
+        x, p = np.split(self.shot_factor, 2)
+        xx, pp, xp = (np.sum(rows, axis=1) for rows in (x * x, p * p, x * p))
+        mean, tilt = (xx + pp) / 2, (xx - pp) / 2 + 1j * xp
+        s = cold * np.log(nu) * 2 * mean * np.abs(tilt) / (mean**2 + np.abs(tilt) ** 2)
+        axis = np.sinh(s / 2) * np.exp(1j * np.angle(tilt))
+        undo = np.diag(np.tile(np.cosh(s / 2), 2))
+        undo += np.kron([[1, 0], [0, -1]], np.diag(axis.real))
+        undo += np.kron([[0, 1], [1, 0]], np.diag(axis.imag))
+
+        purer, S = np.where(cold, 1.0, nu), state.symplectic @ inverse(undo)
+        measured = undo @ (np.diag(np.tile(nu, 2)) + self.residual) @ undo.T
+        return Estimate(
+            GaussianState.from_williamson(state.means, S, purer, state.resolution),
+            self.gain,
+            undo @ self.shot_factor,
+            measured - np.diag(np.tile(purer, 2)),
+        )
+
     def seen_through(self, model: ShotModel) -> Estimate:
         """Return the estimate that noiseless data from this state would give under `model`."""
         state = self.state

@@ -44,7 +44,7 @@ class Widened(Certificate):
         best = plain
         if self.errors:
             best = plain.purified(exact.state.symplectic_eigenvalues == 1)
-            others = plain, *map(plain.purified, cold_choices(self.exact.region))
+            others = plain, *filter(None, map(plain.purer, cold_choices(self.exact.region)))
             least = min(others, key=lambda each: each.epsilon)
             if least.epsilon < _WORTH_MOVING * best.epsilon or best.epsilon == 1 > least.epsilon:
                 best = least

@@ -147,6 +147,18 @@ def test_a_pure_estimate_is_within_epsilon_and_its_region_allows_a_mixed_state(m
     assert np.quantile(ratios, 0.9) > 0.6
 
 
+def test_a_squeezed_estimate_is_made_pure_without_moving_its_well_measured_variances():
+    rng, truth, pure = np.random.default_rng(6), gt.random_state(2, squeezing_db=10, seed=1), 0
+    for _ in range(100):
+        moments = drawn_moments(rng, truth.cov, 150_000)
+        found = certify(moments, ShotModel(1.0, np.eye(4)), 0.3).best()
+        measured = np.linalg.eigvalsh(moments.factor @ moments.factor.T) - 1
+        # Its standard error is 0.4%, and lowering both variances alike would take up to 3%.
+        assert np.linalg.eigvalsh(found.state.cov)[2:] == pytest.approx(measured[2:], rel=0.015)
+        pure += found.state.is_pure
+    assert pure > 80
+
+
 def test_the_bound_on_the_photons_of_cold_modes_holds_and_beats_the_ball():
     rng, nu, shots, misses = np.random.default_rng(5), np.tile([1, 1, 1, 2, 3, 4], 2), 10**6, []
     for _ in range(100):

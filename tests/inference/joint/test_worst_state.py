@@ -46,8 +46,25 @@ def room(state, moments, model):
 def test_no_state_on_the_event_is_farther_than_epsilon(nu, shots, gain, noise, reached):
     model = ShotModel(gain, np.diag(noise).astype(float))
     moments = Moments(shots, np.zeros(2), np.diag(np.sqrt((nu + np.square(noise)) * (shots - 1))))
-    found, ratios = certify(moments, model, DELTA).purified(np.array([True])), []
+    found = certify(moments, model, DELTA).purified(np.array([True]))
     assert found.gauge_bound < found.local_bound
+    assert reached < worst_ratio(found, moments, model) <= 1
+
+
+def test_the_same_holds_where_only_the_less_certain_variance_is_lowered():
+    shots, model = 10**6, ShotModel(1.0, np.array([[4.0, 0.1], [3.0, -0.2]]))
+    total = 1.02 * np.eye(2) + model.noise_factor @ model.noise_factor.T
+    moments = Moments(shots, np.zeros(2), np.linalg.cholesky(total * (shots - 1)))
+    found = certify(moments, model, DELTA).purer(np.array([True]))
+    assert found.state.is_pure
+    # The noise lies along (4, 3), so the variance across it stays as it was measured.
+    assert found.state.cov @ [-0.6, 0.8] @ [-0.6, 0.8] == pytest.approx(1.02, abs=1e-3)
+    assert 0.7 < worst_ratio(found, moments, model) <= 1
+
+
+def worst_ratio(found, moments, model):
+    """The largest distance that the search finds on the event, over epsilon."""
+    ratios = []
 
     def ratio(x):
         state = one_mode(found.epsilon * x)
@@ -68,4 +85,4 @@ def test_no_state_on_the_event_is_farther_than_epsilon(nu, shots, gain, noise, r
         ).x
         if unused(x).min() > -1e-3:
             ratios.append(ratio(x))
-    assert reached < max(ratios) <= 1
+    return max(ratios)
