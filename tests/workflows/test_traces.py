@@ -6,6 +6,7 @@ import pytest
 
 import sf_gtomo as gt
 from sf_gtomo.cli.main import main
+from sf_gtomo.cli.trace_options import duration, frequency
 from tutorials.oscilloscope import Oscillator, Scope, piezo
 
 TUTORIALS = Path(__file__).parents[2] / "tutorials"
@@ -177,3 +178,7 @@ def test_rows_of_shots_are_selected(tmp_path, chosen):
     options = gt.ReadOptions(**chosen)
     result = gt.fit(tmp_path / "a.csv", 1, measurement="heterodyne", options=options)
     assert np.allclose(result.state.cov, gt.fit(shots[100:5100], 1).state.cov)
+
+
+def test_a_frequency_typed_in_small_letters_is_in_megahertz_and_a_time_is_not():
+    assert (frequency("4mhz"), frequency("100ms/s"), duration("4ms")) == (4e6, 1e8, 4e-3)

@@ -43,9 +43,9 @@ class Source:
     _tail: Array = field(default_factory=lambda: np.empty((0, 2)))
 
     @classmethod
-    def named(cls, name: str) -> Source:
-        """Return a source whose shots are called by their number."""
-        return cls(lambda row: f"shot {row + 1:,} of {name}")
+    def named(cls, name: str, item: str = "shot") -> Source:
+        """Return a source in which each `item` is called by its number."""
+        return cls(lambda row: f"{item} {row + 1:,} of {name}")
 
 
 class _Windows(NamedTuple):

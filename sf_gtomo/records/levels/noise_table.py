@@ -180,6 +180,13 @@ def _check_signal(curves: list[Curve], swept: bool) -> None:
             '`phases="sweep"`. Otherwise add a column of phases, or give each trace its fixed '
             "phase in its name, as in noise_30deg.csv, or with `phases`."
         )
+    seen: dict[bytes, Curve] = {}
+    for curve in curves:
+        earlier = seen.setdefault(curve.variances.tobytes(), curve)
+        if earlier is not curve and len(np.unique(curve.variances)) > 3:
+            raise ValueError(
+                f"The {curve.name} is a copy of the {earlier.name}, and would count twice."
+            )
     for first, second in itertools.pairwise(curves):
         same_file = first.name.partition(" of ")[2] == second.name.partition(" of ")[2]
         if same_file and np.ptp(np.asarray(first.phases)):

@@ -31,6 +31,11 @@ class Spectra:
         known = [curve.phases[0] for curve in self.signal if curve.phases is not None]
         return np.array(known) if len(known) == len(self.signal) else None
 
+    @property
+    def named_levels(self) -> list[tuple[str, Array]]:
+        """The name and the levels of every curve."""
+        return [(f"the {x.name}", x.variances) for x in (*self.signal, *self.blanks.values())]
+
 
 def open_spectra(
     source: Any, vacuum: Any, dark: Any, phases: Any, levels: str | None, options: ReadOptions

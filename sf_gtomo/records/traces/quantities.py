@@ -20,13 +20,15 @@ def written(value: float, unit: str, digits: int = 4) -> str:
     return f"{value / _PREFIXES[prefix]:.{digits}g} {prefix}{unit}"
 
 
-def factor_of(unit: str, base: str) -> float | None:
+def _factor_of(unit: str, base: str) -> float | None:
     """Return how many `base` one `unit` is, or None if it is no multiple of `base`."""
     unit = re.sub("[\N{MICRO SIGN}\N{GREEK SMALL LETTER MU}]", "u", unit)
     if not unit.lower().endswith(base.lower()):
         return None
     prefix = unit[: -len(base)]
-    return _PREFIXES.get({"K": "k", "g": "G"}.get(prefix, prefix))
+    # No sideband or sample rate is given in thousandths, so "4mhz" is in megahertz.
+    slips = {"K": "k", "g": "G"} | ({} if base == "s" else {"m": "M"})
+    return _PREFIXES.get(slips.get(prefix, prefix))
 
 
 def parsed(text: str, *units: str) -> float:
@@ -37,7 +39,7 @@ def parsed(text: str, *units: str) -> float:
     """
     if match := _QUANTITY.fullmatch(text):
         for unit in units:
-            if factor := factor_of(match[2], unit) or factor_of(match[2] + unit, unit):
+            if factor := _factor_of(match[2], unit) or _factor_of(match[2] + unit, unit):
                 return float(match[1]) * factor
     example = "20ns" if units[0] == "s" else f"4M{units[0]}"
     raise ValueError(f"expected a number of {units[0]}, such as {example}; got {text!r}")

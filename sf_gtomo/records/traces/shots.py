@@ -11,9 +11,10 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.records.part import real_parts
-from sf_gtomo.records.traces.quantities import factor_of, written
+from sf_gtomo.records.traces.quantities import written
 from sf_gtomo.records.traces.stream import Pass
 from sf_gtomo.records.traces.trace import RATE_TOLERANCE, Trace
+from sf_gtomo.records.units import read_unit
 
 POOR_CLEARANCE_DB = 10
 # Clipping this share of the samples takes about twice that share off the largest variance.
@@ -207,8 +208,7 @@ def _like(first: Trace, trace: Trace, role: str) -> Trace:
 def _conversion(name: str, unit: str, wanted: str) -> float:
     if unit == wanted or not (unit and wanted):
         return 1.0
-    for base in ("V", "A"):
-        own, other = factor_of(unit, base), factor_of(wanted, base)
-        if own and other:
-            return own / other
+    own, other = read_unit(unit), read_unit(wanted)
+    if own and other and (factor := own.factor_to(other)):
+        return factor
     raise ValueError(f"{name} is in {unit}, but the signal in {wanted}. Save them in one unit.")

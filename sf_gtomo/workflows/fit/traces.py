@@ -13,8 +13,9 @@ from sf_gtomo.records.part import Chunk, Part
 from sf_gtomo.records.record import Record
 from sf_gtomo.records.traces.demodulation import Demodulation
 from sf_gtomo.records.traces.phases import Sweep
-from sf_gtomo.records.traces.shots import ModeFunction, Traces
+from sf_gtomo.records.traces.shots import EachSample, ModeFunction, Traces
 from sf_gtomo.results.reports import Reports
+from sf_gtomo.workflows.copies import trace_copies
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.traces.opening import is_trace, open_shots, open_traces
 from sf_gtomo.workflows.traces.phases import phased_shots
@@ -128,6 +129,8 @@ def traced_shots(
         phased = replace(phased, beside=(), fixed=(), understood="")
         traces = traces if paired else _in_pairs(traces, options)
     shots = phased_shots(mode.project(traces, measurement), phased, delta)
+    if not isinstance(mode, EachSample):
+        shots = replace(shots, findings=(*shots.findings, *trace_copies(traces)))
     return Traced(traces, shots, measurement)
 
 

@@ -22,6 +22,7 @@ from sf_gtomo.progress import working_on
 from sf_gtomo.records.levels.spectra import Spectra
 from sf_gtomo.results.assumptions import assumptions_of
 from sf_gtomo.results.spectrum import Spectrum
+from sf_gtomo.workflows.copies import check_levels_differ
 from sf_gtomo.workflows.tables.bands import BandMeans, errors_in_words
 from sf_gtomo.workflows.tables.given import Given
 
@@ -44,6 +45,7 @@ def averaged_spectrum(
     spectra: Spectra, given: Given, band: tuple[float, float] | None, resolution: float | None
 ) -> Spectrum:
     """Return the figures of `spectra` in bands `resolution` wide, from one end of `band` on."""
+    check_levels_differ(spectra.named_levels)
     edges, phases = _edges(spectra, band, resolution), spectra.phases
     fitting = phases is not None and len(np.unique(np.round(phases % math.pi, 6))) >= 3
     rows, doubts, assumed = [], Counter[str](), tuple[str, ...]()

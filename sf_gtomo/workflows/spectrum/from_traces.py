@@ -32,6 +32,7 @@ from sf_gtomo.records.traces.shots import Projection
 from sf_gtomo.results.assumptions import assumptions_of
 from sf_gtomo.results.spectrum import Spectrum
 from sf_gtomo.workflows.calibration import calibrate, check_units_given
+from sf_gtomo.workflows.copies import trace_copies
 from sf_gtomo.workflows.fit.swept import SHARED_PHASES
 from sf_gtomo.workflows.traces.opening import has_clock, open_traces
 from sf_gtomo.workflows.traces.phases import stated_angles
@@ -91,6 +92,8 @@ def trace_spectrum(
     first = traces.signal[0]
     if first.is_complex or first.channels > MAX_MODES:
         raise ValueError(f"A spectrum takes real homodyne traces of up to {MAX_MODES} channels.")
+    for finding in trace_copies(traces):
+        raise ValueError(finding.message)
     found = list(project_bands(traces, _bands(ends or (0.0, traces.rate / 2), resolution)))
     projections = [projection for _, projection in found if projection is not None]
     if not projections:

@@ -16,6 +16,7 @@ from sf_gtomo.inference.tables.sweep import fit_sweep
 from sf_gtomo.records.levels.noise_table import NoiseTable
 from sf_gtomo.records.levels.spectra import Spectra
 from sf_gtomo.results.reports import Reports, ScanTable
+from sf_gtomo.workflows.copies import check_levels_differ, rows_once
 from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.tables.bands import BandMeans, errors_in_words
 from sf_gtomo.workflows.tables.given import Given
@@ -36,6 +37,10 @@ _ROTATED = (
     "The phases were recovered from the fringes, so the state is known only up to a rotation and a "
     "reflection. It is shown with its narrowest quadrature along x."
 )
+_ENTERED_AGAIN = (
+    "Every row of the table occurs {} times with the same phase and level, and is counted once. "
+    "Look for a copied file, or save the levels with more digits."
+)
 _FITTED = "to which a variance ellipse was fitted with relative errors."
 _FIGURES = {"squeezing_db": "squeez", "antisqueezing_db": "anti-squeez"}
 
@@ -44,14 +49,23 @@ def summarise_table(table: NoiseTable, given: Given) -> Summarised:
     """Fit `table`, and the vacuum's and the dark levels that go with it."""
     levels, precisions, description = table.variances, table.precisions, table.description
     counts = np.zeros(len(levels)) if table.shots is None else table.shots
+    warnings = table.warnings
     if table.swept:
+        check_levels_differ([("the levels", levels)])
         times = np.arange(len(levels), dtype=float) if table.times is None else table.times
         fit, kept = fit_sweep(times, levels, precisions, min(given.delta, FIT_ALARMS["signal"]))
         signal, levels, counts = fit.moments, levels[kept], counts[kept]
         if not kept.all():
             description += f"; {np.sum(~kept)} points at the sweep's turns left out"
     elif table.phases is not None:
-        fit = fit_ellipse(table.phases, levels, precisions)
+        kept = rows_once(table.phases, levels)
+        if len(kept) < len(levels):
+            warnings += (_ENTERED_AGAIN.format(len(levels) // len(kept)),)
+        levels, counts = levels[kept], counts[kept]
+        precisions = None if precisions is None else precisions[kept]
+        fit = fit_ellipse(table.phases[kept], levels, precisions)
+        # The phases' own pattern would hide a copy of the noise.
+        check_levels_differ([("the levels", levels / fit.fitted)])
         signal = given.with_phase_errors(fit)
         if len(levels) >= _TRACE_POINTS and fit.scatter.length > 1:
             signal = signal.with_range("smoothing", fit.smeared(levels, 0.0))
@@ -82,7 +96,7 @@ def summarise_table(table: NoiseTable, given: Given) -> Summarised:
         signal=signal,
         chain=chain,
         shots=int(counts.sum()),
-        remarks=Remarks((), (*table.warnings, *_doubts(fit, signal)), reports, assumed, table.swept)
+        remarks=Remarks((), (*warnings, *_doubts(fit, signal)), reports, assumed, table.swept)
         + remarks,
         uncertified=uncertified,
     )
@@ -95,6 +109,7 @@ def summarise_band(spectra: Spectra, low: float, high: float, given: Given) -> S
             "A state needs spectra at three or more phases. Give each its phase in its name, as in "
             "noise_30deg.csv, or with `phases`. Spectra without phases can be shown with spectrum."
         )
+    check_levels_differ(spectra.named_levels)
     margin = 1e-9 * (high - low)
     means = BandMeans.of(spectra, low - margin, high + margin)
     fit = means.ellipse(spectra.phases)
