@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 import sf_gtomo as gt
 from sf_gtomo.report.methods import methods
@@ -132,6 +133,17 @@ def test_stated_ranges_and_phase_noise_reach_the_truth():
     jitter = np.random.default_rng(0).normal(0, 0.1, 20_000)
     blurred = [lab.variance_at(COV, f + np.concatenate([jitter, -jitter])).mean() for f in PHASES]
     assert squeezing(blurred, phase_noise=0.1).value == pytest.approx(6, abs=0.05)
+
+
+@pytest.mark.parametrize("true", [0.04, 0.06])
+def test_a_range_of_phase_noise_widens_epsilon_and_the_error_bars(true):
+    jitter = true * norm.ppf((np.arange(20_000) + 0.5) / 20_000)
+    blurred = [lab.variance_at(COV, f + jitter).mean() for f in PHASES]
+    table = gt.NoiseTable(PHASES, blurred, shots=10**7)
+    result = gt.fit(table, 1, phase_noise=gt.Within(0.05, 0.01))
+    assert covers(result.robust.squeezing_db, 6)
+    assert gt.trace_distance(result.state, gt.GaussianState(None, COV)).upper < result.epsilon
+    assert result.budget.largest == "phase_noise"
 
 
 def test_a_wrong_vacuum_level_gives_no_figures():

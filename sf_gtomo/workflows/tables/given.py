@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import numpy as np
 from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.estimate import MomentEstimate
+from sf_gtomo.inference.robust.table import with_jitter
 from sf_gtomo.inference.tables.calibrated import Chain, Number, skewed
 from sf_gtomo.inference.tables.ellipse import LevelFit
 from sf_gtomo.inference.tables.raw_moments import RawMoments
@@ -120,7 +121,7 @@ class Given:
         if chain.splitting == 2 and np.any(self.lab.phase_error):
             errors = np.resize(self.lab.phase_error, width)
             estimate = estimate.with_errors(tolerances=[skewed(estimate, errors)])
-        return replace(estimate, phase_noise=self.lab.jitter(width // 2))
+        return with_jitter(estimate, self.lab)
 
 
 def _number(name: str, given: Any, detectors: int) -> Number:
