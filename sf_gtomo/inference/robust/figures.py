@@ -102,26 +102,38 @@ class Robust(PublishedFigures[RobustInterval]):
     @cached_property
     def squeezing_db(self) -> RobustInterval:
         """-10 log10 of the smallest quadrature variance, corrected for stated loss and noise."""
-        return self._squeezing(figures.SQUEEZING, 1.0)
+        return self._squeezing(self._bars.of(figures.SQUEEZING, self.delta), 1.0)
 
     @cached_property
     def detected_squeezing_db(self) -> RobustInterval:
         """The squeezing that a homodyne detector of this efficiency reads, with no correction."""
-        efficiency = self.detection.efficiency
-        return self._squeezing(figures.detected_squeezing(efficiency), float(efficiency.max()))
+        detection = self.detection
+        reach = self._bars.of(figures.detected_squeezing(detection.efficiency), self.delta)
+        if detection.noise_ends:
+            # The electronic noise also scales the excess over the vacuum. Below the vacuum, that
+            # only takes back a part of what its tolerance has added.
+            ratios = np.array(detection.noise_ends) / detection.efficiency - 1
+            lowest, highest = reach.value - reach.below, reach.value + reach.above
+            reach = reach._replace(
+                below=reach.below - max(lowest - 1, 0) * float(ratios.min()),
+                above=reach.above + max(highest - 1, 0) * float(ratios.max()),
+            )
+        most = np.max([detection.efficiency, *detection.efficiency_ends])
+        return self._squeezing(reach, float(most))
 
     @cached_property
     def antisqueezing_db(self) -> RobustInterval:
         """10 log10 of the largest quadrature variance."""
         return self._interval(replace(figures.ANTISQUEEZING, least=1.0))
 
-    def _squeezing(self, figure: Figure, kept: float) -> RobustInterval:
-        reach, least = self._bars.of(figure, self.delta), figure.least
+    def _squeezing(self, reach: Reach, kept: float) -> RobustInterval:
+        """Show a least variance, read with an efficiency of at most `kept`."""
+        least = 1 - kept
         if reach.value - least < 2 * reach.below:
             # The shots hardly resolve it, but the uncertainty principle bounds it.
             largest = self._bars.of(figures.ANTISQUEEZING, self.delta / 100)
             least += kept / max(largest.value + largest.above, 1)
-        return _shown(replace(figure, least=least), reach)
+        return _shown(replace(figures.SQUEEZING, least=least), reach)
 
     def __repr__(self) -> str:
         return f"<Robust: figures of {self._modes} mode(s), each at delta {self.delta:g}>"

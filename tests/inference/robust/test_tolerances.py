@@ -65,6 +65,24 @@ def test_the_efficiency_does_not_widen_what_was_detected():
     assert loose.squeezing_db.upper > -10 * np.log10(1 - (1 - least) / 0.75)
 
 
+def test_the_detected_squeezing_may_exceed_what_the_stated_efficiency_allows():
+    rng, phases = np.random.default_rng(0), stepped(12, 20_000)
+    state = gt.GaussianState(None, np.diag([0.03, 40]))
+    record = scan_readings(state, phases, Truth(efficiency=0.85), rng)
+    found = gt.fit(record, 1, phases, efficiency=gt.Within(0.82, 0.03)).robust.detected_squeezing_db
+    assert 7.3 < found.lower < -10 * np.log10(0.85 * 0.03 + 0.15) < found.upper < 7.8
+
+
+@pytest.mark.parametrize("noise", [0.05, 0.15])
+def test_the_detected_noise_of_thermal_light_follows_the_electronic_noise(noise):
+    rng, phases = np.random.default_rng(0), stepped(6, 20_000)
+    state = gt.GaussianState(None, np.diag([8, 12]))
+    record = scan_readings(state, phases, Truth(electronic_noise=noise), rng)
+    robust = gt.fit(record, 1, phases, electronic_noise=gt.Within(0.1, 0.05)).robust
+    found = robust.detected_squeezing_db
+    assert found.lower < -10 * np.log10((8 + noise) / (1 + noise)) < found.upper < found.lower + 0.6
+
+
 def test_phase_noise_in_a_range():
     rng, phases = np.random.default_rng(0), sweeps(200_000, 5)
     record = Light(jitter=0.05).homodyne(phases, rng)
