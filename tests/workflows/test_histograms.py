@@ -4,6 +4,7 @@ from scipy.stats import norm
 
 import sf_gtomo as gt
 from tests import lab_tables as lab
+from tests.faulty_table import Truth, heterodyne_law
 
 COV, MEANS = lab.ellipse(3, 4, 0.5), (0.6, -0.3)
 
@@ -85,6 +86,17 @@ def test_a_range_of_gain_reaches_the_true_photon_number():
         for gain in (100, gt.Within(100, 10))
     )
     assert exact.upper < 5 < ranged.upper < 5.2
+
+
+@pytest.mark.parametrize("mixer", [False, True])
+def test_a_skew_may_be_optical_or_electronic(mixer):
+    state = gt.GaussianState(None, 1.2 * np.eye(2))
+    law = heterodyne_law(state, Truth(efficiency=0.8, phases=[0.02, -0.02]), mixer=mixer)
+    readings = np.random.default_rng(0).multivariate_normal(*law, 10**6)
+    histogram = gt.Histogram(*np.histogram2d(*readings.T, bins=40))
+    result = gt.fit(histogram, 1, lab=gt.Lab(0.8, phase_error=0.02))
+    assert result.robust.cov.lower[0, 1] < 0 < result.robust.cov.upper[0, 1]
+    assert gt.trace_distance(result.state, state).upper < result.epsilon < 0.1
 
 
 def test_mistakes_are_named(shots):

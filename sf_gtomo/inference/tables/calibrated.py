@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -132,6 +133,30 @@ class Chain:
             tolerances.append(Tolerance(name, shifts(ends)))
         return estimate.with_errors(sources, tolerances)
 
+    def skewed(self, estimate: MomentEstimate, errors: Array) -> Tolerance:
+        """Return the range of heterodyne detectors whose phases are off by up to `errors` (d,).
+
+        Detectors that read the rows M of the quadratures see the mean M mu and the excess over the
+        vacuum M (V - I) M^T. An electronic demodulator also mixes the noise B that they read
+        without a signal, and gives M (V - I + B) M^T - B. A record of that noise takes it off.
+        """
+        means, cov = estimate.moments()
+        width, form, moved = len(means), omega(len(means) // 2), []
+        noise = np.zeros(width)
+        if not self.blanks.keys() & {"vacuum", "reference"}:
+            most = np.resize(sum(self.stated["electronic_noise"]), width)
+            noise = self.splitting * (1 + most) / self._number("efficiency", width)
+        mixed = np.diag(np.tile(noise.reshape(2, -1).max(axis=0), 2))
+        optical = cov - np.eye(width)
+        for row, error in enumerate(errors):
+            for angle, excess in itertools.product((-error, error), (optical, optical + mixed)):
+                rows = np.eye(width)
+                rows[row] = np.cos(angle) * rows[row] + np.sin(angle) * form[row]
+                undo = np.linalg.inv(rows)
+                moved.append((undo @ means - means, undo @ excess @ undo.T - excess))
+        shifts = estimate.shifts(*map(np.array, zip(*moved, strict=True)))
+        return Tolerance("phase_error", shifts, alternatives=4)
+
     def _number(self, name: str, width: int) -> Array:
         return np.resize(self.stated[name].value if name in self.stated else 0.0, width)
 
@@ -144,23 +169,6 @@ class Chain:
             replace(self, stated={**self.stated, name: Number(np.clip(end, 0, most), tolerance)})
             for end in ends
         ]
-
-
-def skewed(estimate: MomentEstimate, errors: Array) -> Tolerance:
-    """Return the range of heterodyne detectors whose phases are each off by up to `errors` (d,).
-
-    Detectors that read the rows M of the quadratures see the mean M mu and the excess over the
-    vacuum M (V - I) M^T.
-    """
-    means, cov = estimate.moments()
-    identity, form, moved = np.eye(len(means)), omega(len(means) // 2), []
-    for row, error in enumerate(errors):
-        for angle in (-error, error):
-            rows = identity.copy()
-            rows[row] = np.cos(angle) * identity[row] + np.sin(angle) * form[row]
-            undo = np.linalg.inv(rows)
-            moved.append((undo @ means - means, undo @ (cov - identity) @ undo.T + identity - cov))
-    return Tolerance("phase_error", estimate.shifts(*map(np.array, zip(*moved, strict=True))))
 
 
 def _nudged(record: RawMoments) -> list[RawMoments]:

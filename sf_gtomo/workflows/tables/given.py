@@ -12,7 +12,7 @@ from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.table import with_jitter
-from sf_gtomo.inference.tables.calibrated import Chain, Number, skewed
+from sf_gtomo.inference.tables.calibrated import Chain, Number
 from sf_gtomo.inference.tables.ellipse import LevelFit
 from sf_gtomo.inference.tables.raw_moments import RawMoments
 from sf_gtomo.measurement.calibration import Blank, Calibration
@@ -120,7 +120,7 @@ class Given:
         estimate, width = chain.estimate(signal), len(signal.mean)
         if chain.splitting == 2 and np.any(self.lab.phase_error):
             errors = np.resize(self.lab.phase_error, width)
-            estimate = estimate.with_errors(tolerances=[skewed(estimate, errors)])
+            estimate = estimate.with_errors(tolerances=[chain.skewed(estimate, errors)])
         return with_jitter(estimate, self.lab)
 
 
