@@ -146,6 +146,14 @@ def test_a_range_of_phase_noise_widens_epsilon_and_the_error_bars(true):
     assert result.budget.largest == "phase_noise"
 
 
+@pytest.mark.parametrize("level", [0.97, 1.03])
+def test_ranges_hold_together_where_the_loss_magnifies_another_error(level):
+    table = gt.NoiseTable(PHASES, level * (0.6 * EXACT + 0.4), shots=10**9)
+    robust = gt.fit(table, gt.Within(1, 0.03), efficiency=gt.Within(0.7, 0.1)).robust
+    assert covers(robust.squeezing_db, 6)
+    assert covers(robust.antisqueezing_db, 10)
+
+
 def test_a_wrong_vacuum_level_gives_no_figures():
     result = gt.fit(gt.NoiseTable(PHASES, EXACT, shots=5000), vacuum_variance=2)
     assert [finding.name for finding in result.findings] == ["uncertainty"]

@@ -13,6 +13,7 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.scan import offset_response, scan_estimate
 from sf_gtomo.inference.robust.scan_phases import phase_tolerance
 from sf_gtomo.inference.robust.table import with_table
+from sf_gtomo.inference.robust.tolerances import largest_gain
 from sf_gtomo.measurement.calibration import Calibration
 
 _OFFSETS = "A constant in each detector's readings was fitted too, and is no part of the figures."
@@ -42,6 +43,7 @@ def calibrated_estimate(
     if phase_error.any() and unseen:
         estimate = replace(estimate, notes=(*estimate.notes, _AS_MEASURED))
     elif phase_error.any():
-        tolerance = phase_tolerance(scan.groups, mean, factor, phase_error)
+        gain = largest_gain(calibration.uncertainties())
+        tolerance = phase_tolerance(scan.groups, mean, factor, phase_error, gain)
         estimate = estimate.with_errors(tolerances=[tolerance])
     return with_table(estimate, calibration, DetectorFrame.homodyne(estimate, response))

@@ -20,12 +20,15 @@ _CELLS, _FEWEST_CELLS = 256, 24
 _WITHIN_CELLS = 1.05
 
 
-def phase_tolerance(groups: Groups, mean: Array, factor: Array, phase_error: Array) -> Tolerance:
+def phase_tolerance(
+    groups: Groups, mean: Array, factor: Array, phase_error: Array, gain: float
+) -> Tolerance:
     """Return the estimate's bias, negated, when one mode's phase is off by +-`phase_error` (n,).
 
     Each setting may err on its own; of many settings, each narrow range of a mode's phases. If the
     row of P changes by u, with f = F^T u and l that mode's column of the lift, a shot's mean scores
     change by l (u . mu) and by [l (W f)^T + (W f) l^T + (|f|^2 + (u . mu)^2) l l^T] / 2.
+    The other tolerances may multiply the bias by up to `gain`.
     """
     if len(groups) > _MOST_GROUPS:
         groups = groups[np.random.default_rng(0).choice(len(groups), _MOST_GROUPS, replace=False)]
@@ -51,6 +54,5 @@ def phase_tolerance(groups: Groups, mean: Array, factor: Array, phase_error: Arr
             for moved, partner in ends:
                 half = weighted @ partner[:, own].T / 2
                 scores.append(np.append(weighted @ moved[own], space.vector(half + half.T)))
-    return Tolerance(
-        "phase_error", as_shifts(-np.linalg.solve(information, np.array(scores).T).T, width)
-    )
+    steps = np.linalg.solve(information, np.array(scores).T).T
+    return Tolerance("phase_error", as_shifts(-gain * steps, width))

@@ -23,6 +23,7 @@ from sf_gtomo.inference.robust.joint import block_influence
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import Influence, Tolerance
 from sf_gtomo.inference.robust.table import with_jitter
+from sf_gtomo.inference.robust.tolerances import largest_gain
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
 
@@ -46,7 +47,7 @@ def settings_estimate(observations: Sequence[Observation]) -> MomentEstimate | N
     estimate = MomentEstimate(
         fit.frame @ means, fit.frame, white, tuple(sources), tuple(fit.tolerances(calibration))
     )
-    return with_jitter(estimate, calibration.lab)
+    return with_jitter(estimate, calibration.lab, largest_gain(calibration.uncertainties()))
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,17 +120,19 @@ class _Fit:
         return self._shifts(means, np.zeros((len(constants), *self.covs.shape)))
 
     def tolerances(self, calibration: Calibration) -> list[Tolerance]:
-        """Return the effect of each stated range, one detector at a time."""
-        found, total = [], 1 + self.noise
-        for each in calibration.uncertainties():
+        """Return the effect of each stated range, one detector at a time, times later gains."""
+        found, total, ranges = [], 1 + self.noise, calibration.uncertainties()
+        for index, each in enumerate(ranges):
             ends = [
                 self.rescaled(gain - 1, total * (gain**2 * blank - 1))
                 for gain, blank in zip(each.gain, each.blank, strict=True)
             ]
-            found.append(Tolerance(each.name, _paired(*ends), detected=each.name != "efficiency"))
+            shifts = _paired(*ends).scaled(largest_gain(ranges[index + 1 :]))
+            found.append(Tolerance(each.name, shifts, detected=each.name != "efficiency"))
         errors = np.resize(calibration.lab.phase_error, len(total))
         if errors.any():
-            found.append(Tolerance("phase_error", _paired(*map(self._turned, (errors, -errors)))))
+            shifts = _paired(*map(self._turned, (errors, -errors)))
+            found.append(Tolerance("phase_error", shifts.scaled(largest_gain(ranges))))
         return found
 
     def _turned(self, errors: Array) -> DenseShifts:

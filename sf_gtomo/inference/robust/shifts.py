@@ -38,6 +38,10 @@ class DenseShifts:
         """Return the k sums of the shifts with `weights` (k, m)."""
         return DenseShifts(weights @ self.means, np.tensordot(weights, self.covs, 1))
 
+    def scaled(self, factor: float) -> DenseShifts:
+        """Return the shifts times `factor`."""
+        return DenseShifts(factor * self.means, factor * self.covs)
+
 
 @dataclass(frozen=True, eq=False)
 class LowRankShifts:

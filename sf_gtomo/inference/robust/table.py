@@ -18,7 +18,7 @@ from sf_gtomo.inference.robust.error_bars import ErrorBars
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.sources import Tolerance
-from sf_gtomo.inference.robust.tolerances import chain_tolerances
+from sf_gtomo.inference.robust.tolerances import chain_tolerances, largest_gain
 from sf_gtomo.inference.systematics.chain import Chain
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
@@ -48,11 +48,14 @@ def with_table(
             chain = Chain.of_joint(calibration, setting or Setting.plain(modes, "signal"), None)
         records = record_errors(frame or DetectorFrame.homodyne(estimate), calibration)
         estimate = estimate.with_errors(records, list(chain_tolerances(estimate, chain)))
-    return with_jitter(estimate, calibration.lab)
+    return with_jitter(estimate, calibration.lab, largest_gain(calibration.uncertainties()))
 
 
-def with_jitter(estimate: MomentEstimate, lab: Lab) -> MomentEstimate:
-    """Mark the stated phase noise to be undone, and add its tolerance."""
+def with_jitter(estimate: MomentEstimate, lab: Lab, gain: float) -> MomentEstimate:
+    """Mark the stated phase noise to be undone, and add its tolerance.
+
+    The other tolerances may multiply that one by up to `gain`.
+    """
     modes = len(estimate.means) // 2
     stated, ends = lab.jitter(modes), lab.jitter_range(modes)
     estimate = replace(estimate, phase_noise=stated)
@@ -62,7 +65,7 @@ def with_jitter(estimate: MomentEstimate, lab: Lab) -> MomentEstimate:
     cov = estimate.frame @ estimate.white @ estimate.frame.T
     maps = [Dephasing(own * (stated**2 - end**2)) for own in np.eye(modes) for end in ends]
     means, covs = map(np.array, zip(*(each(estimate.means, cov) for each in maps), strict=True))
-    shifts = estimate.shifts(means - estimate.means, covs - cov)
+    shifts = estimate.shifts(means - estimate.means, covs - cov).scaled(gain)
     return estimate.with_errors(tolerances=[Tolerance("phase_noise", shifts, detected=False)])
 
 

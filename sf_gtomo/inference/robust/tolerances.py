@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,12 @@ from sf_gtomo.inference.robust.shifts import DenseShifts, LowRankShifts
 from sf_gtomo.inference.robust.sources import MOST_ALTERNATIVES, Tolerance
 from sf_gtomo.inference.systematics.chain import Chain
 from sf_gtomo.inference.systematics.steps import Gain, Point, Step
+from sf_gtomo.measurement.uncertainty import Uncertainty
+
+
+def largest_gain(ranges: Iterable[Uncertainty]) -> float:
+    """Return the most by which these numbers together multiply any other error of a variance."""
+    return math.prod(float(each.gain.max(initial=1)) ** 2 for each in ranges)
 
 
 def chain_tolerances(estimate: MomentEstimate, chain: Chain) -> Iterator[Tolerance]:

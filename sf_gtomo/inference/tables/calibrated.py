@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -123,14 +124,15 @@ class Chain:
             sources.append(
                 Influence(shifts(moved, _STEP), record.degrees, by_block=record.by_block)
             )
-        tolerances = [
-            Tolerance(name, shifts([chain.moments(signal) for chain in self._ends(name)]))
-            for name, number in self.stated.items()
-            if number.tolerance.any()
-        ]
+        # The numbers are put right one after the other, so each scales what the later ones do.
+        tolerances, gain = [], 1.0
+        for name in self._uncertain:
+            ends = [chain.moments(signal) for chain in self._ends(name)]
+            tolerances.append(Tolerance(name, shifts(ends).scaled(gain)))
+            gain *= self._gain(name, len(means))
         for name, changes in signal.ranges.items():
             ends = [self.moments(replace(signal, cov=signal.cov + change)) for change in changes]
-            tolerances.append(Tolerance(name, shifts(ends)))
+            tolerances.append(Tolerance(name, shifts(ends).scaled(gain)))
         return estimate.with_errors(sources, tolerances)
 
     def skewed(self, estimate: MomentEstimate, errors: Array) -> Tolerance:
@@ -155,7 +157,19 @@ class Chain:
                 undo = np.linalg.inv(rows)
                 moved.append((undo @ means - means, undo @ excess @ undo.T - excess))
         shifts = estimate.shifts(*map(np.array, zip(*moved, strict=True)))
-        return Tolerance("phase_error", shifts, alternatives=4)
+        return Tolerance("phase_error", shifts.scaled(self.largest_gain(width)), alternatives=4)
+
+    def largest_gain(self, width: int) -> float:
+        """Return the most by which the stated ranges together multiply s^2."""
+        return math.prod(self._gain(name, width) for name in self._uncertain)
+
+    @property
+    def _uncertain(self) -> list[str]:
+        return [name for name, number in self.stated.items() if number.tolerance.any()]
+
+    def _gain(self, name: str, width: int) -> float:
+        scales = np.array([chain.scale(width) for chain in self._ends(name)])
+        return float(np.max(scales / self.scale(width))) ** 2
 
     def _number(self, name: str, width: int) -> Array:
         return np.resize(self.stated[name].value if name in self.stated else 0.0, width)

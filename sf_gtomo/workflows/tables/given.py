@@ -121,7 +121,7 @@ class Given:
         if chain.splitting == 2 and np.any(self.lab.phase_error):
             errors = np.resize(self.lab.phase_error, width)
             estimate = estimate.with_errors(tolerances=[chain.skewed(estimate, errors)])
-        return with_jitter(estimate, self.lab)
+        return with_jitter(estimate, self.lab, chain.largest_gain(width))
 
 
 def _number(name: str, given: Any, detectors: int) -> Number:

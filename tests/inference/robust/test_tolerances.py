@@ -92,3 +92,26 @@ def test_phase_noise_in_a_range():
     assert result.budget["statistics"] < gt.bounds.fisher(result.state, source) < result.epsilon
     assert result.budget.largest == "phase_noise"
     assert result.intervals.squeezing_db.lower < 10 < result.intervals.squeezing_db.upper
+
+
+def test_the_loss_magnifies_the_other_errors_of_adaptive_homodyne():
+    lab = gt.Lab(gt.Within(0.7, 0.1), gt.Within(0.05, 0.05))
+    state = gt.GaussianState.from_factor([0, 0], ellipse(3, 6))
+    device = FaultyDevice(state, Truth(efficiency=0.6, electronic_noise=0.1), 0)
+    options = {"shots": 3_000_000, "lab": lab, "device": device}
+    robust = gt.tomography(gt.GaussianState.vacuum(1), "adaptive-homodyne", **options).robust
+    assert robust.squeezing_db.lower < 3 < robust.squeezing_db.upper
+
+
+def test_the_loss_magnifies_the_errors_of_a_scans_phases():
+    rng, phases = np.random.default_rng(0), stepped(4, 500_000)
+
+    def cov(real, **stated):
+        variances = 0.5 * (0.9 * np.cos(real) ** 2 + 8 * np.sin(real) ** 2) + 0.5
+        lab = gt.Lab(gt.Within(0.7, 0.2), **stated)
+        return gt.fit(rng.normal(0, np.sqrt(variances)), 1, phases, lab=lab).robust.cov
+
+    # The state is turned by 0.04 rad, and so are all the phases.
+    assert cov(phases, phase_error=0.04).lower[0, 1] < -(8 - 0.9) * np.sin(0.08) / 2
+    jittered = phases + rng.normal(0, 0.2, phases.shape)
+    assert cov(jittered, phase_noise=gt.Within(0.1, 0.1)).upper[1, 1] > 8
