@@ -14,7 +14,7 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, inverse, square_factor, williamson
 from sf_gtomo.gaussian.validity import factor_resolution
 from sf_gtomo.inference.budget import Budget
-from sf_gtomo.inference.certificate import Certificate
+from sf_gtomo.inference.certificate import Certificate, uninformative
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.ellipsoids import enclosing
 from sf_gtomo.inference.region import Region
@@ -25,7 +25,6 @@ from sf_gtomo.measurement.uncertainty import RECORDS
 _MOST_DRAWS, _FEWEST_DRAWS, _DRAWN_VALUES = 4000, 60, 2**18
 # A quantile is read from the draws only if this many lie beyond it.
 _BEYOND = 30
-_OPEN = 1e30
 ASYMPTOTIC = "epsilon and the intervals are asymptotic: their coverage is measured, not proved."
 UNDONE = (
     "epsilon and the intervals are for the state before the stated phase noise, which is taken as "
@@ -44,9 +43,7 @@ def physical_state(estimate: MomentEstimate) -> GaussianState:
 
 def no_certificate(estimate: MomentEstimate) -> Certificate:
     """Return the estimate in a region that says nothing."""
-    state = physical_state(estimate)
-    nu = np.diag(np.tile(state.symplectic_eigenvalues, 2))
-    return Certificate(Region(state, -nu, _OPEN * nu, _OPEN * np.eye(len(nu))), _OPEN)
+    return uninformative(physical_state(estimate))
 
 
 def robust_certificate(estimate: MomentEstimate, delta: float) -> Certificate:
