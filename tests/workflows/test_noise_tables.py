@@ -154,6 +154,14 @@ def test_ranges_hold_together_where_the_loss_magnifies_another_error(level):
     assert covers(robust.antisqueezing_db, 10)
 
 
+@pytest.mark.parametrize("level", [0.97, 1.03])
+def test_the_detected_squeezing_follows_a_range_of_shot_noise_over_a_dark_level(level):
+    table, dark = (gt.NoiseTable(PHASES, level * x + 0.1, shots=10**9) for x in (EXACT, 0 * EXACT))
+    found = gt.fit(table, gt.Within(1, 0.03), dark=dark).robust.detected_squeezing_db
+    assert covers(found, -10 * np.log10((level * 10**-0.6 + 0.1) / (level + 0.1)))
+    assert found.upper - found.lower < 0.3
+
+
 def test_a_wrong_vacuum_level_gives_no_figures():
     result = gt.fit(gt.NoiseTable(PHASES, EXACT, shots=5000), vacuum_variance=2)
     assert [finding.name for finding in result.findings] == ["uncertainty"]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -128,7 +128,8 @@ class Chain:
         tolerances, gain = [], 1.0
         for name in self._uncertain:
             ends = [chain.moments(signal) for chain in self._ends(name)]
-            tolerances.append(Tolerance(name, shifts(ends).scaled(gain)))
+            alternatives = len(ends) // len(self.stated[name].value)
+            tolerances.append(Tolerance(name, shifts(ends).scaled(gain), alternatives))
             gain *= self._gain(name, len(means))
         for name, changes in signal.ranges.items():
             ends = [self.moments(replace(signal, cov=signal.cov + change)) for change in changes]
@@ -174,15 +175,19 @@ class Chain:
     def _number(self, name: str, width: int) -> Array:
         return np.resize(self.stated[name].value if name in self.stated else 0.0, width)
 
-    def _ends(self, name: str) -> list[Chain]:
-        """Return the chains with one detector's number at one end of its range, in pairs."""
+    def _ends(self, name: str) -> Iterator[Chain]:
+        """Yield the chains with one detector's number at one end of its range, by detector."""
         value, tolerance = self.stated[name]
-        most = 1 if name == "efficiency" else np.inf
-        ends = [value + sign * change for change in np.diag(tolerance) for sign in (-1, 1)]
-        return [
-            replace(self, stated={**self.stated, name: Number(np.clip(end, 0, most), tolerance)})
-            for end in ends
-        ]
+        most, dark = 1 if name == "efficiency" else np.inf, self.blanks.get("dark")
+        for change, sign in itertools.product(np.diag(tolerance), (-1, 1)):
+            end = np.clip(value + sign * change, 0, most)
+            chain = replace(self, stated={**self.stated, name: Number(end, tolerance)})
+            yield chain
+            if name == "vacuum_variance" and dark is not None:
+                # Figures as detected hold the dark noise at its stated share of the shot noise.
+                root = np.resize(np.sqrt(end / value), len(dark.cov))
+                alike = replace(dark, cov=np.outer(root, root) * dark.cov)
+                yield replace(chain, blanks={**self.blanks, "dark": alike})
 
 
 def _nudged(record: RawMoments) -> list[RawMoments]:
