@@ -162,6 +162,17 @@ def test_the_detected_squeezing_follows_a_range_of_shot_noise_over_a_dark_level(
     assert found.upper - found.lower < 0.3
 
 
+@pytest.mark.parametrize("points", [4, 18])
+def test_phases_may_scatter_as_far_as_their_tolerance_and_no_further(points):
+    phases = np.linspace(0, np.pi, points, endpoint=False)
+    real = phases + np.random.default_rng(0).choice([-0.02, 0.02], points)
+    table = gt.NoiseTable(phases, lab.variance_at(COV, real), shots=10**7)
+    allowed, beyond = (gt.fit(table, 1, lab=gt.Lab(phase_error=x)) for x in (0.02, 0.002))
+    assert [finding.name for finding in beyond.findings] == ["scatter"]
+    assert gt.trace_distance(allowed.state, gt.GaussianState(None, COV)).upper < allowed.epsilon
+    assert covers(allowed.robust.squeezing_db, 6)
+
+
 def test_a_wrong_vacuum_level_gives_no_figures():
     result = gt.fit(gt.NoiseTable(PHASES, EXACT, shots=5000), vacuum_variance=2)
     assert [finding.name for finding in result.findings] == ["uncertainty"]

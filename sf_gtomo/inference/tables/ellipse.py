@@ -56,17 +56,20 @@ class LevelFit:
         fitted: Array,
         slopes: Array,
         precisions: Array | None,
+        slack: Array | float = 0.0,
     ) -> LevelFit:
         """Return the fit whose q parameters move `fitted` by `slopes` (N, q) and `cov` by `by_cov`.
 
         `precisions` are the stated (level / error)^2, and `by_cov` has the shape (q, 2, 2). With
         D = sqrt(precisions) slopes / fitted, the parameters' covariance is s^2 (D^T D)^-1, where s
-        is 1 for stated errors, and otherwise the scatter.
+        is 1 for stated errors, and otherwise the scatter. Tolerances may move each level by its
+        `slack`, which is not held against the stated errors.
         """
         weights = np.ones(len(levels)) if precisions is None else np.sqrt(precisions)
         design = slopes * (weights / fitted)[:, None]
         seen = scatter(weights * (levels / fitted - 1), design)
-        stated = precisions is not None and seen.chance >= _EXCESS_LEVEL
+        allowed = float(np.linalg.norm(weights * slack / fitted))
+        stated = precisions is not None and seen.chance_beyond(allowed) >= _EXCESS_LEVEL
         size, degrees = (1.0, math.inf) if stated else (math.sqrt(seen.variance), seen.degrees)
         axes, triangle = np.linalg.qr(design)
         unit_changes = np.tensordot(np.linalg.inv(triangle).T, by_cov, 1)
@@ -127,14 +130,19 @@ def variances_at(cov: Array, phases: Array) -> Array:
 
 
 def fit_ellipse(
-    phases: Array, levels: Array, precisions: Array | None, bends: Array | None = None
+    phases: Array,
+    levels: Array,
+    precisions: Array | None,
+    bends: Array | None = None,
+    phase_error: float = 0.0,
 ) -> LevelFit:
     """Fit m(f) = C_xx cos^2 f + C_pp sin^2 f + C_xp sin 2f to `levels` y, all of shape (N,).
 
     It solves sum w (y - m) / m^2 dm = 0, with the `precisions` w or else equal weights. That is
     the likelihood's equation for variances of Gaussian shots, and is unbiased for any levels whose
     means follow m. Weights from the measured levels would favour the low ones. `bends` (N, k)
-    are the changes that the phases could take, if they were themselves fitted.
+    are the changes that the phases could take, if they were themselves fitted. Stated ones may
+    each be off by `phase_error`.
     """
     design = np.column_stack([np.cos(phases) ** 2, np.sin(phases) ** 2, np.sin(2 * phases)])
     sizes = np.linalg.svd(design, compute_uv=False)
@@ -167,7 +175,9 @@ def fit_ellipse(
         turning = (terms[1] - terms[0]) * np.sin(2 * phases) + 2 * terms[2] * np.cos(2 * phases)
         slopes = np.hstack([design, turning[:, None] * bends])
         by_cov = np.concatenate([_TERMS, np.zeros((bends.shape[1], 2, 2))])
-    return LevelFit.of(cov, by_cov, phases, levels, design @ terms, slopes, precisions)
+    fitted, ends = design @ terms, variances_at(cov, phases + np.c_[[-phase_error, phase_error]])
+    slack = np.abs(ends - fitted).max(axis=0)
+    return LevelFit.of(cov, by_cov, phases, levels, fitted, slopes, precisions, slack)
 
 
 def fit_flat(levels: Array, precisions: Array | None) -> LevelFit:

@@ -31,6 +31,13 @@ class Scatter:
     length: int = 1
     chance: float = 1.0
 
+    def chance_beyond(self, allowed: float) -> float:
+        """Return `chance`, if a misfit with a root sum of squares of `allowed` is no fault."""
+        if not self.degrees:
+            return self.chance
+        excess = max(math.sqrt(self.variance * self.degrees) - allowed, 0)
+        return float(chdtrc(self.degrees, excess**2))
+
 
 def scatter(residuals: Array, design: Array, *, shortest: int = 1) -> Scatter:
     """Return the scatter of `residuals` (N,), in the order taken, about a fit with `design` (N, q).

@@ -111,7 +111,7 @@ def _edges(spectra: Spectra, band: tuple[float, float] | None, resolution: float
 def _from_ellipse(
     means: BandMeans, phases: Array, chain: Chain, given: Given, bands: int
 ) -> tuple[Row, list[str]]:
-    fit = means.ellipse(phases)
+    fit = means.ellipse(phases, given.phase_error)
     signal = given.with_phase_errors(fit)
     estimate, errors = given.estimate(chain, signal), chain.has_errors(signal)
     found = uncertainty_findings(estimate, FIT_ALARMS["signal"] / bands, errors=errors)

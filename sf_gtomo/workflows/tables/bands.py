@@ -48,12 +48,12 @@ class BandMeans:
         """The signal's means, shape (K,)."""
         return np.array([each.level for each in self.signal])
 
-    def ellipse(self, phases: Array) -> LevelFit:
+    def ellipse(self, phases: Array, phase_error: float) -> LevelFit:
         """Return the fit to the signal's means, which were taken at these `phases`."""
         levels, errors, degrees = np.array(self.signal).T
         if len(phases) >= PHASES_FOR_SCATTER or not errors.min() > 0:
             return fit_ellipse(phases, levels, None)
-        fit = fit_ellipse(phases, levels, (levels / errors) ** 2)
+        fit = fit_ellipse(phases, levels, (levels / errors) ** 2, phase_error=phase_error)
         return replace(
             fit, moments=replace(fit.moments, degrees=min(fit.moments.degrees, *degrees))
         )

@@ -53,6 +53,11 @@ class Given:
                 "`vacuum_variance`, `vacuum`, `dark` and `electronic_noise`."
             )
 
+    @property
+    def phase_error(self) -> float:
+        """The most that any stated phase may be off."""
+        return float(np.max(self.lab.phase_error))
+
     def chain(self, splitting: int, detectors: int, blanks: Mapping[str, RawMoments]) -> Chain:
         """Return the chain of so many `detectors`, with the `blanks` that were measured."""
         if "dark" in blanks and np.any(self.lab.range_of("electronic_noise")):
@@ -111,9 +116,9 @@ class Given:
 
     def with_phase_errors(self, fit: LevelFit) -> RawMoments:
         """Return the moments of a fit at stated phases, each of which may be off on its own."""
-        if not (error := float(np.max(self.lab.phase_error))):
+        if not self.phase_error:
             return fit.moments
-        return fit.moments.with_range("phase_error", fit.turned(error))
+        return fit.moments.with_range("phase_error", fit.turned(self.phase_error))
 
     def estimate(self, chain: Chain, signal: RawMoments) -> MomentEstimate:
         """Return the moments before the detectors, whose figures undo the stated phase noise."""

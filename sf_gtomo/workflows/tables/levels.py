@@ -63,7 +63,7 @@ def summarise_table(table: NoiseTable, given: Given) -> Summarised:
             warnings += (_ENTERED_AGAIN.format(len(levels) // len(kept)),)
         levels, counts = levels[kept], counts[kept]
         precisions = None if precisions is None else precisions[kept]
-        fit = fit_ellipse(table.phases[kept], levels, precisions)
+        fit = fit_ellipse(table.phases[kept], levels, precisions, phase_error=given.phase_error)
         # The phases' own pattern would hide a copy of the noise.
         check_levels_differ([("the levels", levels / fit.fitted)])
         signal = given.with_phase_errors(fit)
@@ -112,7 +112,7 @@ def summarise_band(spectra: Spectra, low: float, high: float, given: Given) -> S
     check_levels_differ(spectra.named_levels)
     margin = 1e-9 * (high - low)
     means = BandMeans.of(spectra, low - margin, high + margin)
-    fit = means.ellipse(spectra.phases)
+    fit = means.ellipse(spectra.phases, given.phase_error)
     signal = given.with_phase_errors(fit)
     chain, assumed = given.level_chain(spectra.signal[0].scale, means.blanks)
     scan = _scan(fit, means.levels, np.zeros(len(means.levels)), chain)

@@ -4,8 +4,6 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.conclusion import Conclusion
 from sf_gtomo.inference.risk import FIT_ALARMS, TABLE_TESTS
@@ -74,7 +72,7 @@ class Summarised:
             return result
         # The general words would call the amplifier's noise a dark record, and its gain exact.
         details = {k: v for k, v in result.details.items() if k != "calibration"}
-        stated = self._stated(float(np.max(given.lab.phase_error)))
+        stated = self._stated(given.phase_error)
         return replace(result, details=details, assumptions=(stated, *remarks.assumptions))
 
     def _stated(self, phase_error: float) -> str:
