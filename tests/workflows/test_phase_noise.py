@@ -54,7 +54,7 @@ def test_jitter_that_is_not_as_stated_is_estimated(record, stated):
 
 def test_jitter_is_seen_between_entangled_modes():
     rng = np.random.default_rng(0)
-    phases = rng.uniform(0, 2 * np.pi, (50_000, 2))
+    phases = rng.uniform(0, 2 * np.pi, (200_000, 2))
     x, p = np.hsplit(wigner_points(two_mode_squeezed(10), len(phases), rng), 2)
     real = phases + rng.normal(0, 0.06, phases.shape)
     record = x * np.cos(real) + p * np.sin(real)

@@ -158,7 +158,7 @@ def test_a_poor_fit_is_noticed_and_does_not_shrink_epsilon():
     design = design_for(state)
     clean = measured(state, design, 4000, np.random.default_rng(7))
     slip = np.zeros((5, 2))
-    slip[2, 0] = 0.05
+    slip[2] = 0.05
     bent = measured(state, design, 4000, np.random.default_rng(7), phase=slip)
     assert fits_no_state(bent, 1e-3)
     assert not fits_no_state(clean, 1e-3)
