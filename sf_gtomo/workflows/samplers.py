@@ -21,7 +21,7 @@ from sf_gtomo.measurement.setting import Setting
 from sf_gtomo.protocols.protocol import Protocol
 from sf_gtomo.results.fields import preview_rows
 from sf_gtomo.results.round import Round
-from sf_gtomo.workflows.screening import Screen, Shots, agreement_findings, round_findings
+from sf_gtomo.workflows.screening import Screen, ShotSummary, agreement_findings, round_findings
 
 Advance = Callable[[int], object]
 
@@ -37,7 +37,7 @@ class SimulatorSampler:
         self._laws: dict[Setting, OutcomeLaw] = {}
         self._prepared: SquareRootState | None = None
 
-    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, ShotSummary]:
         """Take a round, and return how that was done and its shots."""
         setting = planned.setting
         if setting not in self._laws:
@@ -45,7 +45,7 @@ class SimulatorSampler:
         law = self._laws[setting]
         drawn = self._simulator.simulate(law, planned.shots, advance)
         first = drawn.first_shots[: preview_rows(setting.detectors)]
-        shots = Shots(self.calibration.shot_moments(drawn.moments, setting), first)
+        shots = ShotSummary(self.calibration.shot_moments(drawn.moments, setting), first)
         return replace(planned, sampling=drawn.sampling, backend=law.backend), shots
 
     def _law(self, planned: Round) -> OutcomeLaw:
@@ -74,7 +74,7 @@ class JitterSampler(SimulatorSampler):
         super().__init__(simulator, calibration)
         self._state, self._screen = state, Screen()
 
-    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, ShotSummary]:
         """Take a round, and return how that was done and its shots."""
         setting, lab = planned.setting, self.calibration.lab
         chunks = self._simulator.with_jitter(self._state, setting, lab, planned.shots)
@@ -104,7 +104,7 @@ class DeviceSampler:
         self.calibration, self._device = calibration, device
         self._protocol, self._screen, self._rounds = protocol, screen, 0
 
-    def take(self, planned: Round, advance: Advance) -> tuple[Round, Shots]:
+    def take(self, planned: Round, advance: Advance) -> tuple[Round, ShotSummary]:
         """Take a round, and return how that was done and its shots."""
         setting, self._rounds = planned.setting, self._rounds + 1
         samples = checked_samples(self._device, planned.program, planned.shots, setting.detectors)

@@ -46,7 +46,7 @@ _REFERENCE_DELTA = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Shots:
+class ShotSummary:
     """The `moments` of some shots y, and the `first` of their readings with the vacuum's as 1.
 
     `blocks` are those of an `Observation`.
@@ -96,7 +96,7 @@ class Screen:
         source: Source,
         *,
         certifying: bool,
-    ) -> Shots:
+    ) -> ShotSummary:
         """Return the statistics of raw readings, which come in `blocks` of rows."""
         known = next((x for x in self._watched if certifying and x.setting.same_as(setting)), None)
         watched = known or _Watched(setting, calibration, JointMonitor())
@@ -112,7 +112,7 @@ class Screen:
             if summing:
                 sums = [functools.reduce(operator.add, sums, Moments.of(block))]
         raw = sums[0] if summing else monitor.moments()
-        return Shots(
+        return ShotSummary(
             calibration.shot_moments(raw, setting),
             calibration.in_vacuum_units(first),
             monitor.blocks().transformed(watched.readout),

@@ -12,7 +12,7 @@ from strawberryfields.backends.states import BaseGaussianState
 
 from sf_gtomo.circuits.circuit import Gate
 from sf_gtomo.circuits.engine.compiler import GtomoCompiler
-from sf_gtomo.circuits.engine.shots import Shots
+from sf_gtomo.circuits.engine.shots import ShotStates
 from sf_gtomo.circuits.sf.operations import gates_of, measured_squeeze_noise
 from sf_gtomo.circuits.sf.parameters import NumberReader
 from sf_gtomo.circuits.synthesis import circuit_of_state
@@ -62,7 +62,7 @@ class GtomoBackend(GaussianBackend):
             self._seed = seed
         self._init_modes = num_subsystems
         self._active = list(range(num_subsystems))
-        self._shots = Shots(num_subsystems, self._rng)
+        self._shots = ShotStates(num_subsystems, self._rng)
         self._repeated: str | None = None
 
     def reset(self, pure: bool = True, **kwargs: Any) -> None:

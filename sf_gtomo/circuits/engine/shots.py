@@ -10,7 +10,7 @@ from sf_gtomo.gaussian.symplectic import Array
 _UNCORRELATED = 1e-9
 
 
-class Shots(SquareRootState):
+class ShotStates(SquareRootState):
     """The states of all shots, given their outcomes so far.
 
     They share one covariance. Their means differ, but only linearly in the standard normal

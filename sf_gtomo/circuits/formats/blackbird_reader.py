@@ -18,7 +18,7 @@ from blackbird.blackbirdParser import blackbirdParser as Grammar
 
 from sf_gtomo.circuits.formats.arithmetic import calculate, call
 from sf_gtomo.circuits.formats.blackbird_syntax import ParsedFile, parse_blackbird
-from sf_gtomo.circuits.formats.budget import MAX_OPERATIONS, Budget
+from sf_gtomo.circuits.formats.budget import MAX_OPERATIONS, ReadingAllowance
 from sf_gtomo.circuits.formats.script import (
     NO_TIME_DOMAIN,
     Script,
@@ -38,7 +38,7 @@ class _Module:
     subroutines: dict[str, _Module]
 
 
-def read_blackbird(path: Path, text: str, budget: Budget) -> Script:
+def read_blackbird(path: Path, text: str, budget: ReadingAllowance) -> Script:
     """The script in `text`, the content of `path`."""
     module = _load((path,), text, budget, {})
     frame = _Frame(module, budget, None)
@@ -51,7 +51,7 @@ def read_blackbird(path: Path, text: str, budget: Budget) -> Script:
 
 
 def _load(
-    chain: tuple[Path, ...], text: str, budget: Budget, loaded: dict[Path, _Module]
+    chain: tuple[Path, ...], text: str, budget: ReadingAllowance, loaded: dict[Path, _Module]
 ) -> _Module:
     file = parse_blackbird(chain[-1], text)
     header = file.header
@@ -71,7 +71,9 @@ def _load(
 class _Frame:
     """One evaluation of a file: the main one, or a subroutine with its `parameters`."""
 
-    def __init__(self, module: _Module, budget: Budget, parameters: dict[str, Any] | None) -> None:
+    def __init__(
+        self, module: _Module, budget: ReadingAllowance, parameters: dict[str, Any] | None
+    ) -> None:
         self._module, self._budget, self._parameters = module, budget, parameters
         self._variables: dict[str, Any] = {}
         self._used_parameters: set[str] = set()

@@ -18,7 +18,7 @@ MAX_NESTING = 16
 _MAX_SYMBOLIC_TERMS = 200
 
 
-class Budget:
+class ReadingAllowance:
     """Reads a file and those it includes, and limits what they may cost together."""
 
     def __init__(self, path: Path) -> None:

@@ -14,7 +14,7 @@ from strawberryfields import ops
 from strawberryfields.program_utils import Command
 
 from sf_gtomo.circuits.formats.blackbird_reader import read_blackbird
-from sf_gtomo.circuits.formats.budget import Budget
+from sf_gtomo.circuits.formats.budget import ReadingAllowance
 from sf_gtomo.circuits.formats.script import Script, ScriptError, Statement, located
 from sf_gtomo.circuits.formats.xir_reader import read_xir
 from sf_gtomo.gaussian.symplectic import inverse
@@ -39,7 +39,7 @@ def load_program(path: str | os.PathLike[str]) -> sf.Program:
     if not isinstance(path, str | os.PathLike):
         raise ValueError(f"path must be the name of a file, got {type(path).__name__}.")
     file = Path(path)
-    budget = Budget(file)
+    budget = ReadingAllowance(file)
     text = budget.read(file)
     read = read_xir if _is_xir(file, text) else read_blackbird
     script = read(file, text, budget)

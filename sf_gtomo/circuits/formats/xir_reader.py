@@ -16,7 +16,7 @@ import numpy as np
 import sympy
 
 from sf_gtomo.circuits.formats.arithmetic import calculate, call
-from sf_gtomo.circuits.formats.budget import MAX_NESTING, Budget, check_length
+from sf_gtomo.circuits.formats.budget import MAX_NESTING, ReadingAllowance, check_length
 from sf_gtomo.circuits.formats.script import (
     NO_TIME_DOMAIN,
     Script,
@@ -31,7 +31,7 @@ _OPERATORS = {"add": "+", "sub": "-", "prod": "*", "div": "/"}
 _BUILT_IN = {"pi": math.pi, "true": True, "false": False, "True": True, "False": False}
 
 
-def read_xir(path: Path, text: str, budget: Budget) -> Script:
+def read_xir(path: Path, text: str, budget: ReadingAllowance) -> Script:
     """The script in `text`, the content of `path`."""
     reader = _Reader(budget)
     applications = reader.load((path,), text)
@@ -79,7 +79,7 @@ def _word(node: Any) -> str:
 
 
 class _Reader:
-    def __init__(self, budget: Budget) -> None:
+    def __init__(self, budget: ReadingAllowance) -> None:
         self._budget = budget
         self._gates: dict[str, tuple[Path, Any]] = {}
         self._constants: dict[str, Any] = {}

@@ -23,7 +23,7 @@ _MIN_VARIANCE_ROWS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class Cells:
+class CellSums:
     """Power sums of one channel's residuals, in cells of phase and in runs of 2, 4, ... cells.
 
     Attributes:
@@ -44,7 +44,7 @@ class Cells:
     @classmethod
     def of(
         cls, residuals: Array, cell: Array, degrees: Array, place: str, leeway: Leeway | None = None
-    ) -> Cells:
+    ) -> CellSums:
         """Return the sums of `residuals`, given each one's `cell` and each cell's phase."""
         cells = len(degrees)
         widths = 2 ** np.arange(math.ceil(math.log2(cells)) + 1)

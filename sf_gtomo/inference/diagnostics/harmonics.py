@@ -55,7 +55,7 @@ def harmonic_findings(
     With w_i = (cos k.t_i, sin k.t_i), s = sum_i h(z_i) w_i and G = sum_i w_i w_i^T, the statistic
     s^T (G + ridge)^-1 s is at most about chi-square with two degrees. Here h is the order's score,
     of variance 1. Low harmonics, where weakly excited states show, get the larger share of `level`.
-    The constant part is left to `Cells`.
+    The constant part is left to `CellSums`.
 
     Args:
         residuals: The z_i, standardised by the model; shape (N,).

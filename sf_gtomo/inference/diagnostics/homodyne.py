@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.diagnostics.cells import Cells
+from sf_gtomo.inference.diagnostics.cells import CellSums
 from sf_gtomo.inference.diagnostics.clipping import Edge
 from sf_gtomo.inference.diagnostics.correlation import Lags
 from sf_gtomo.inference.diagnostics.harmonics import harmonic_findings, sector_of
@@ -31,7 +31,7 @@ from sf_gtomo.inference.homodyne.marginal import Marginal, PhaseCells, Predictio
 from sf_gtomo.inference.homodyne.scan import Groups, Scan
 from sf_gtomo.inference.risk import SCAN_CHANNEL, SCAN_RECORD
 from sf_gtomo.inference.systematics.allowances import slack
-from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.chain import CorrectionChain
 from sf_gtomo.measurement.calibration import Calibration
 
 _TOLERANCE = 0.01
@@ -76,7 +76,7 @@ def scan_findings(
     offset_bounds = calibration.offset_error(levels["calibration"])
     sizes = np.resize(calibration.lab.phase_error, scan.groups.modes)
     leeway = Leeway.of(scan.groups, free, sizes) if sizes.any() else None
-    chain = Chain.of_scan(calibration, levels["calibration"])
+    chain = CorrectionChain.of_scan(calibration, levels["calibration"])
     found = _uncertainty_findings(
         scan.groups, model, free, calibration.noise, chain, leeway, levels["uncertainty"]
     )
@@ -134,7 +134,7 @@ class _Channel:
         levels = SCAN_CHANNEL.of(level)
         residuals = np.empty(len(self.residuals), dtype=np.float32)
         np.clip(self.residuals, -GLITCH, GLITCH, out=residuals, casting="same_kind")
-        sums = Cells.of(residuals, self.cell, np.degrees(self.phases), self.place, leeway)
+        sums = CellSums.of(residuals, self.cell, np.degrees(self.phases), self.place, leeway)
         shot = int(max(residuals.argmin(), residuals.argmax(), key=lambda i: abs(residuals[i])))
         farthest, where = abs(float(residuals[shot])), f"shot {shot + 1:,} of {self.place}"
         if leeway is not None:
@@ -237,7 +237,7 @@ def _uncertainty_findings(
     model: GaussianModel,
     free: GaussianModel,
     noise: Array,
-    chain: Chain,
+    chain: CorrectionChain,
     leeway: Leeway | None,
     level: float,
 ) -> list[Finding]:

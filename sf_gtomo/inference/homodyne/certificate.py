@@ -16,7 +16,7 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array, square_factor
 from sf_gtomo.inference.certificate import Certificate, uninformative
 from sf_gtomo.inference.ellipsoids import largest
-from sf_gtomo.inference.homodyne.error_set import ErrorSet, to_local_frame
+from sf_gtomo.inference.homodyne.error_set import ScanErrorSet, to_local_frame
 from sf_gtomo.inference.homodyne.likelihood import physical_limit
 from sf_gtomo.inference.homodyne.linear import Solution, Weights
 from sf_gtomo.inference.homodyne.phase_errors import LinearFit
@@ -76,7 +76,7 @@ def finite_sample_certificate(
     mean_reach = math.sqrt(chdtri(len(frame), events["mean"])) * weights.mean_error
     ellipsoids = _ellipsoids(size * axes, weights, solution, offset_errors, largest(mean_reach))
     centre = weights.shift, solution.covariance - reference @ reference.T
-    errors = ErrorSet.of(state, frame, centre, ellipsoids, mean_reach)
+    errors = ScanErrorSet.of(state, frame, centre, ellipsoids, mean_reach)
     growth = _growth(main, total, errors)
     if growth == math.inf:
         return uninformative(state)
@@ -124,7 +124,9 @@ def asymptotic_certificate(
     centre = weights.shift, space.matrix(change)
     reach = axes[:width, :width]
     fit = LinearFit(groups, frame, weights, identity, centre, ellipsoids, reach, offset_errors)
-    return ScanBound.of(ErrorSet.of(state, frame, centre, ellipsoids, reach).certificate(1.0), fit)
+    return ScanBound.of(
+        ScanErrorSet.of(state, frame, centre, ellipsoids, reach).certificate(1.0), fit
+    )
 
 
 def expected_precision(
@@ -228,7 +230,7 @@ def _towards_physical(change: Array, base: Array, frame: Array, noise: Array, ax
     return change
 
 
-def _growth(main: Groups, total: Array, errors: ErrorSet) -> float:
+def _growth(main: Groups, total: Array, errors: ScanErrorSet) -> float:
     """Bound the factor by which any setting's true covariance exceeds the estimate's.
 
     See "The factor lambda": lambda <= max(1, max_i (1 + a_i) / (1 - b_i)) if every b_i < 1.

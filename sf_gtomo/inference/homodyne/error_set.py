@@ -25,7 +25,7 @@ _SPLITS = np.linspace(0.4, 0.9, 6)[:, None, None]
 
 
 @dataclass(frozen=True, eq=False)
-class ErrorSet:
+class ScanErrorSet:
     """Where the true state lies relative to `state`, in the frame where G(state) is the identity.
 
     For some factor `growth`, |z| <= 1 and 0 <= Y <= `square`, the difference is
@@ -52,7 +52,7 @@ class ErrorSet:
         centre: tuple[Array, Array],
         ellipsoids: Sequence[Array],
         square_root: Array,
-    ) -> ErrorSet:
+    ) -> ScanErrorSet:
         """Return the set whose parts are given in `frame`.
 
         Each of `ellipsoids` has the mean's d rows and then the covariance's p. They are added.

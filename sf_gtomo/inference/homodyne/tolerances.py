@@ -8,11 +8,11 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array, inverse
 from sf_gtomo.inference.certificate import Certificate, uninformative
-from sf_gtomo.inference.homodyne.error_set import ErrorSet, to_local_frame
+from sf_gtomo.inference.homodyne.error_set import ScanErrorSet, to_local_frame
 from sf_gtomo.inference.homodyne.phase_errors import LinearFit, PhaseBias, phase_bias
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.sensitivity import Sensitivity, Slopes
-from sf_gtomo.inference.systematics.chain import PHASES, Chain
+from sf_gtomo.inference.systematics.chain import PHASES, CorrectionChain
 from sf_gtomo.inference.systematics.sets import Share
 from sf_gtomo.inference.systematics.widening import summed, widened
 from sf_gtomo.measurement.calibration import Calibration
@@ -38,7 +38,7 @@ def with_tolerances(bound: Certificate, calibration: Calibration, level: float) 
 
     The ranges that vacuum and dark records give fail with chance `level`.
     """
-    chain, state = Chain.of_scan(calibration, level), bound.state
+    chain, state = CorrectionChain.of_scan(calibration, level), bound.state
     sizes = np.resize(calibration.lab.phase_error, state.num_modes)
     if not (sizes.any() and isinstance(bound, ScanBound) and bound.fit):
         return widened(bound, chain)
@@ -49,7 +49,7 @@ def with_tolerances(bound: Certificate, calibration: Calibration, level: float) 
         share = Share(PHASES, anything, Sensitivity.around(anything.region))
         # Nothing can widen that further, and the budget should not blame the later steps.
         return widened(bound, replace(chain, steps=()), [share])
-    errors = ErrorSet.of(state, fit.frame, fit.centre, fit.ellipsoids, fit.mean_reach)
+    errors = ScanErrorSet.of(state, fit.frame, fit.centre, fit.ellipsoids, fit.mean_reach)
     return widened(errors.certificate(bias.growth), chain, [_share(bias, fit, bound)], exact=bound)
 
 
@@ -57,7 +57,7 @@ def _share(bias: PhaseBias, fit: LinearFit, bound: Certificate) -> Share:
     state, width = bound.state, len(fit.frame)
     zero = np.zeros((width, width))
     first, rest = (
-        ErrorSet.of(state, fit.frame, (zero[0], zero), ellipsoids, zero).certificate(1.0)
+        ScanErrorSet.of(state, fit.frame, (zero[0], zero), ellipsoids, zero).certificate(1.0)
         for ellipsoids in ([bias.first], bias.rest)
     )
     both = summed([first, rest])

@@ -13,7 +13,7 @@ from sf_gtomo.inference.budget import Budget
 from sf_gtomo.inference.certificate import Certificate
 from sf_gtomo.inference.joint.certificate import certify
 from sf_gtomo.inference.risk import delta_split
-from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.chain import CorrectionChain
 from sf_gtomo.inference.systematics.widening import floor_of, widened
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.observation import Observation
@@ -48,6 +48,6 @@ def systematic_floor(
     return floor_of(state, _chain(setting, calibration, delta))
 
 
-def _chain(setting: Setting, calibration: Calibration, delta: float) -> Chain:
+def _chain(setting: Setting, calibration: Calibration, delta: float) -> CorrectionChain:
     level = delta_split(calibration.measured).of(delta)["calibration"]
-    return Chain.of_joint(calibration, setting, level)
+    return CorrectionChain.of_joint(calibration, setting, level)

@@ -19,7 +19,7 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.sources import Tolerance
 from sf_gtomo.inference.robust.tolerances import chain_tolerances, largest_gain
-from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.chain import CorrectionChain
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.phase_noise import Dephasing
@@ -43,9 +43,11 @@ def with_table(
     modes = len(estimate.means) // 2
     if not calibration.settled:
         if len(calibration.vacuum_variance) == modes:
-            chain = Chain.of_scan(calibration, None)
+            chain = CorrectionChain.of_scan(calibration, None)
         else:
-            chain = Chain.of_joint(calibration, setting or Setting.plain(modes, "signal"), None)
+            chain = CorrectionChain.of_joint(
+                calibration, setting or Setting.plain(modes, "signal"), None
+            )
         records = record_errors(frame or DetectorFrame.homodyne(estimate), calibration)
         estimate = estimate.with_errors(records, list(chain_tolerances(estimate, chain)))
     return with_jitter(estimate, calibration.lab, largest_gain(calibration.uncertainties()))

@@ -12,8 +12,8 @@ import numpy as np
 from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.shifts import DenseShifts, LowRankShifts
 from sf_gtomo.inference.robust.sources import MOST_ALTERNATIVES, Tolerance
-from sf_gtomo.inference.systematics.chain import Chain
-from sf_gtomo.inference.systematics.steps import Gain, Point, Step
+from sf_gtomo.inference.systematics.chain import CorrectionChain
+from sf_gtomo.inference.systematics.steps import ExpansionPoint, Gain, Step
 from sf_gtomo.measurement.uncertainty import Uncertainty
 
 
@@ -22,10 +22,10 @@ def largest_gain(ranges: Iterable[Uncertainty]) -> float:
     return math.prod(float(each.gain.max(initial=1)) ** 2 for each in ranges)
 
 
-def chain_tolerances(estimate: MomentEstimate, chain: Chain) -> Iterator[Tolerance]:
+def chain_tolerances(estimate: MomentEstimate, chain: CorrectionChain) -> Iterator[Tolerance]:
     """Yield what each step of `chain` can do to the estimate."""
     frame, whiten = chain.mixing.T @ estimate.frame, estimate.whiten @ chain.mixing
-    at = Point(estimate.means @ chain.mixing, frame @ estimate.white @ frame.T, whiten)
+    at = ExpansionPoint(estimate.means @ chain.mixing, frame @ estimate.white @ frame.T, whiten)
     # The steps are taken side by side, but a gain also scales what the others do.
     gains = [(1 + x.sizes.max()) ** 2 if isinstance(x, Gain) else 1.0 for x in chain.steps]
     for step, own in zip(chain.steps, gains, strict=True):
@@ -33,7 +33,7 @@ def chain_tolerances(estimate: MomentEstimate, chain: Chain) -> Iterator[Toleran
             yield replace(tolerance, detected=step.source != "efficiency")
 
 
-def _of_step(step: Step, at: Point, scale: float) -> Iterator[Tolerance]:
+def _of_step(step: Step, at: ExpansionPoint, scale: float) -> Iterator[Tolerance]:
     """Take a step of few unknowns exactly on a grid, and any other to second order."""
     unknowns = step.box.shape[1]
     points = next((x for x in (3, 2) if x**unknowns <= MOST_ALTERNATIVES), 0) if unknowns else 0

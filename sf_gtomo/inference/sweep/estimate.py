@@ -13,8 +13,8 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.sandwich import as_shifts, sandwich
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import Tolerance
-from sf_gtomo.inference.sweep.fitting import PRICE, Curves
-from sf_gtomo.inference.sweep.likelihood import Model, Prediction
+from sf_gtomo.inference.sweep.fitting import PRICE, SweptModel
+from sf_gtomo.inference.sweep.likelihood import CellPrediction, Model
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError
 
 _BLOCKS = 1024
@@ -24,7 +24,9 @@ _STANDS_OUT = 50
 _TESTED_IN_A_FRINGE, _TESTED_SHOTS, _FINER = 8, 100, 8
 
 
-def moment_estimate(curves: Curves, noise: Array, *, through_mean: bool = True) -> MomentEstimate:
+def moment_estimate(
+    curves: SweptModel, noise: Array, *, through_mean: bool = True
+) -> MomentEstimate:
     """Return the sandwich estimate over the state's and the phases' parameters together.
 
     Args:
@@ -50,7 +52,7 @@ def moment_estimate(curves: Curves, noise: Array, *, through_mean: bool = True) 
     return estimate.with_errors(tolerances=[_overfitting(curves, estimate)])
 
 
-def response(curves: Curves, changes: Array) -> DenseShifts:
+def response(curves: SweptModel, changes: Array) -> DenseShifts:
     """Return how the state moves, at fixed phases, under m `changes` (K, f, m) of the residuals."""
     by_state = curves.prediction.by_state(curves.cells).reshape(-1, curves.model.size)
     pulls = by_state.T @ changes.reshape(len(by_state), -1)
@@ -58,7 +60,7 @@ def response(curves: Curves, changes: Array) -> DenseShifts:
     return as_shifts(steps.T, len(curves.model.mean))
 
 
-def phase_errors(curves: Curves, *, through_mean: bool = True) -> Array:
+def phase_errors(curves: SweptModel, *, through_mean: bool = True) -> Array:
     """Return changes (K, paths, p) of the phases whose products add up to their covariance."""
     residuals, jacobian, designs = curves.linearised(through_mean=through_mean)
     flat, own = jacobian.reshape(residuals.size, -1), slice(curves.model.size, None)
@@ -70,7 +72,7 @@ def phase_errors(curves: Curves, *, through_mean: bool = True) -> Array:
     return np.stack([design @ part for design, part in zip(designs, parts, strict=True)], axis=1)
 
 
-def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:
+def _overfitting(curves: SweptModel, estimate: MomentEstimate) -> Tolerance:
     """Return the bias from p parameters that follow the noise.
 
     They raise the squared signal-to-noise ratio G of the part of the state that turns by about p,
@@ -85,13 +87,15 @@ def _overfitting(curves: Curves, estimate: MomentEstimate) -> Tolerance:
     return Tolerance("recovered phases", shifts)
 
 
-def _gain(curves: Curves) -> float:
+def _gain(curves: SweptModel) -> float:
     """Return twice the log-likelihood that the sweep gains over steady noise."""
-    steady = Prediction(Model.isotropic(curves.cells), curves.angles).log_likelihoods(curves.cells)
+    steady = CellPrediction(Model.isotropic(curves.cells), curves.angles).log_likelihoods(
+        curves.cells
+    )
     return 2 * float(curves.log_likelihoods.sum() - steady.sum())
 
 
-def misfit_findings(curves: Curves, level: float) -> list[Finding]:
+def misfit_findings(curves: SweptModel, level: float) -> list[Finding]:
     """Test whether the variances follow the fitted sweep, over eighths of a fringe and finer.
 
     Raises:

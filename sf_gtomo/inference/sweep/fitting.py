@@ -11,7 +11,7 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.sweep.cells import Cells
-from sf_gtomo.inference.sweep.likelihood import Angles, Model, Prediction
+from sf_gtomo.inference.sweep.likelihood import Angles, CellPrediction, Model
 from sf_gtomo.inference.sweep.paths import Path
 
 # With the state's, the sandwich can give each figure its own degrees of freedom up to this many.
@@ -27,7 +27,7 @@ _FINEST_FRINGE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Curves:
+class SweptModel:
     """A `model` of the `cells`, with one path for all modes or one for each.
 
     Attributes:
@@ -66,9 +66,9 @@ class Curves:
         return Angles.around(phases, deviations, self.cells.modes)
 
     @cached_property
-    def prediction(self) -> Prediction:
+    def prediction(self) -> CellPrediction:
         """What the model expects of each cell."""
-        return Prediction(self.model, self.angles)
+        return CellPrediction(self.model, self.angles)
 
     @cached_property
     def log_likelihoods(self) -> Array:
@@ -84,7 +84,7 @@ class Curves:
         paths = range(len(self.paths) if self.fringes else 0)
         return [FringeFit.of(self.cells.monitors[:, x], self.angles, x) for x in paths]
 
-    def scaled(self, scale: Array) -> Curves:
+    def scaled(self, scale: Array) -> SweptModel:
         """Return the same fit to shots that are multiplied by `scale` (n,)."""
         cells, both = self.cells, np.tile(scale, 2)
         squares = cells.squares * np.outer(scale, scale)
@@ -117,7 +117,7 @@ class Curves:
             jacobian = np.concatenate([jacobian, row], axis=1)
         return residuals, jacobian, designs
 
-    def fitted(self) -> Curves:
+    def fitted(self) -> SweptModel:
         """Return the nearest maximum of the likelihood."""
         current = self
         for _ in range(_MOST_STEPS):
@@ -133,7 +133,7 @@ class Curves:
             current = better
         return current
 
-    def _improved(self, step: Array, designs: list[Array]) -> Curves | None:
+    def _improved(self, step: Array, designs: list[Array]) -> SweptModel | None:
         ends = np.cumsum([self.model.size, *(x.shape[1] for x in designs)])
         for halving in range(_HALVINGS):
             state, *changes = np.split(step / 2**halving, ends[:-1])
@@ -174,12 +174,14 @@ class FringeFit:
         return changes - self.basis @ np.linalg.lstsq(self.basis, changes, rcond=None)[0]
 
 
-def state_at(cells: Cells, paths: Sequence[Path]) -> Curves:
+def state_at(cells: Cells, paths: Sequence[Path]) -> SweptModel:
     """Return the most likely state for fixed `paths`."""
-    return Curves(cells, Model.isotropic(cells), paths).fitted()
+    return SweptModel(cells, Model.isotropic(cells), paths).fitted()
 
 
-def smoothest_fit(cells: Cells, paths: Sequence[Path], *, fringes: bool = False) -> Curves | None:
+def smoothest_fit(
+    cells: Cells, paths: Sequence[Path], *, fringes: bool = False
+) -> SweptModel | None:
     """Fit curves of rising degree from the rough `paths`, and return the one worth its price.
 
     Returns None if there are too many strokes.
@@ -187,7 +189,7 @@ def smoothest_fit(cells: Cells, paths: Sequence[Path], *, fringes: bool = False)
     best, latest, failures = None, state_at(cells, paths), 0
     for designs in _ladder(cells, paths, MOST_PARAMETERS - latest.model.size):
         start = _projected(latest.paths, designs)
-        latest = Curves(cells, latest.model, start, designs, fringes).fitted()
+        latest = SweptModel(cells, latest.model, start, designs, fringes).fitted()
         if best is None or _worth(latest) > _worth(best):
             best, failures = latest, 0
         elif (failures := failures + 1) == 2:
@@ -215,5 +217,5 @@ def _projected(paths: Sequence[Path], designs: Sequence[Array]) -> list[Path]:
     return [p.with_phases(x @ (p.phases @ x)) for p, x in zip(paths, designs, strict=True)]
 
 
-def _worth(curves: Curves) -> float:
+def _worth(curves: SweptModel) -> float:
     return float(curves.log_likelihoods.sum()) - PRICE * curves.parameters

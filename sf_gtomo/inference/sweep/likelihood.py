@@ -101,7 +101,7 @@ class Model:
         return Model(turn @ self.mean, turn @ self.factor)
 
 
-class Prediction:
+class CellPrediction:
     """What a model says of the cells at some angles: `means` m (K, n) and `covs` C (K, n, n)."""
 
     def __init__(self, model: Model, angles: Angles) -> None:

@@ -12,7 +12,7 @@ from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.gaussian.symplectic import Array, williamson
 from sf_gtomo.inference.sweep import starts
 from sf_gtomo.inference.sweep.cells import Cells
-from sf_gtomo.inference.sweep.fitting import PRICE, Curves, smoothest_fit
+from sf_gtomo.inference.sweep.fitting import PRICE, SweptModel, smoothest_fit
 from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 from sf_gtomo.inference.sweep.ramp import ramp_path
@@ -29,7 +29,7 @@ _LEG = 0.6 * math.pi
 _MOST_SPLITS = 3
 
 # Curves, and which of all cells they hold.
-_Fit = tuple[Curves, np.ndarray]
+_Fit = tuple[SweptModel, np.ndarray]
 
 
 class NoPhaseDependenceError(UndeterminedError):
@@ -40,7 +40,7 @@ class NoPhaseDependenceError(UndeterminedError):
 class Recovery:
     """The fitted `curves`, and the cell among theirs of each row, `places` (rows,), or CUT."""
 
-    curves: Curves
+    curves: SweptModel
     places: np.ndarray
 
     @property
@@ -167,7 +167,7 @@ def _beats(new: _Fit, old: _Fit) -> bool:
     """Compare two fits on the cells that both keep. A break costs a parameter."""
     both = new[1] & old[1]
 
-    def worth(curves: Curves, kept: np.ndarray) -> float:
+    def worth(curves: SweptModel, kept: np.ndarray) -> float:
         path = curves.paths[0]
         breaks = len(path.each_stroke()) if path.voltages is None else 0
         fit = float(curves.log_likelihoods[both[kept]].sum())
@@ -176,7 +176,7 @@ def _beats(new: _Fit, old: _Fit) -> bool:
     return worth(*new) > worth(*old)
 
 
-def _check_range(curves: Curves) -> None:
+def _check_range(curves: SweptModel) -> None:
     least = _LEAST_RANGE * (2 if curves.fringes else 1)
     if (widest := min(path.widest for path in curves.paths)) < least:
         raise UndeterminedError(
@@ -186,7 +186,7 @@ def _check_range(curves: Curves) -> None:
         )
 
 
-def _upright(curves: Curves) -> Curves:
+def _upright(curves: SweptModel) -> SweptModel:
     """Turn the state so that x is the narrowest quadrature that one phase on all modes shows."""
     modes, trials = curves.cells.modes, np.linspace(0, math.pi, 720, endpoint=False)
     rows = np.array([curves.model.turned(angle).factor[:modes] for angle in trials])
@@ -195,7 +195,7 @@ def _upright(curves: Curves) -> Curves:
     return replace(curves, model=curves.model.turned(angle), paths=paths)
 
 
-def _physical(curves: Curves) -> Curves:
+def _physical(curves: SweptModel) -> SweptModel:
     """Reflect the modes so that the state lies furthest within the uncertainty principle.
 
     Fringes leave each mode's sense open. Reflecting one mode of an entangled pair gives no state.

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial.legendre import legvander
 
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.fitting import SweptModel
 from sf_gtomo.inference.sweep.paths import CUT, Path, centred
 
 _DEGREE, _MOST_CORNERS = 3, 6
@@ -24,7 +24,7 @@ _LEAST_GAIN = 25
 _MARGIN = 0.015
 
 
-def split_paths(curves: Curves) -> list[Path] | None:
+def split_paths(curves: SweptModel) -> list[Path] | None:
     """Return the paths with their strokes split where that fits far better, or None."""
     residuals = curves.prediction.residuals(curves.cells)
     by_phase = curves.prediction.by_phase(curves.cells)

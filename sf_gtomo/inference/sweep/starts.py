@@ -11,7 +11,7 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.fitting import state_at
-from sf_gtomo.inference.sweep.likelihood import Angles, Model, Prediction
+from sf_gtomo.inference.sweep.likelihood import Angles, CellPrediction, Model
 from sf_gtomo.inference.sweep.paths import CUT, Path, centred
 from sf_gtomo.inference.sweep.search import Features
 from sf_gtomo.inference.sweep.tracking import ANGLES, STEP, step_labels, tracked
@@ -127,9 +127,9 @@ def with_signs(cells: Cells, paths: list[Path]) -> list[Path]:
     return paths
 
 
-def _at_each_angle(model: Model, step: float) -> Prediction:
+def _at_each_angle(model: Model, step: float) -> CellPrediction:
     deviations = np.full((len(ANGLES), 1), step / math.sqrt(12))
-    return Prediction(model, Angles.around(ANGLES[:, None], deviations, len(model.mean) // 2))
+    return CellPrediction(model, Angles.around(ANGLES[:, None], deviations, len(model.mean) // 2))
 
 
 def _local_model(cells: Cells, speed: float) -> Model:

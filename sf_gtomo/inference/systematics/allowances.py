@@ -11,11 +11,11 @@ from sf_gtomo.gaussian.state import GaussianState
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.ellipsoids import largest
 from sf_gtomo.inference.lagrangian.calibrated import setting_slack
-from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.chain import CorrectionChain
 from sf_gtomo.measurement.observation import Observation
 
 
-def slack(chain: Chain, means: Array, cov: Array, whiten: Array) -> tuple[Array, float]:
+def slack(chain: CorrectionChain, means: Array, cov: Array, whiten: Array) -> tuple[Array, float]:
     """Return an envelope (d, d) of the change of `cov`, and a bound on that of `means`.
 
     Both are in the frame that `whiten` maps the state to.
@@ -34,7 +34,7 @@ def shot_slack(
     if observation.calibration.settled:
         return np.zeros_like(whiten), 0.0
     moments, model = observation.moments, observation.model
-    chain = Chain.of_joint(observation.calibration, observation.setting, level)
+    chain = CorrectionChain.of_joint(observation.calibration, observation.setting, level)
     cov = moments.cov - model.noise_factor @ model.noise_factor.T
     envelope, shift = slack(chain, moments.mean / model.gain, cov, whiten)
     return envelope, model.gain * shift

@@ -13,8 +13,8 @@ from sf_gtomo.inference.sensitivity import Slopes
 from sf_gtomo.inference.systematics.effects import Bounds, Effect, effects
 from sf_gtomo.inference.systematics.phases import Leak, Turn
 from sf_gtomo.inference.systematics.steps import (
+    ExpansionPoint,
     Gain,
-    Point,
     Shift,
     Step,
     by_detector,
@@ -29,14 +29,14 @@ PHASES = "phase_error"
 
 
 @dataclass(frozen=True, eq=False)
-class Chain:
+class CorrectionChain:
     """`steps` in the detectors' frame, which the orthogonal `mixing` turns into the state's."""
 
     steps: tuple[Step, ...]
     mixing: Array
 
     @classmethod
-    def of_scan(cls, calibration: Calibration, level: float | None) -> Chain:
+    def of_scan(cls, calibration: Calibration, level: float | None) -> CorrectionChain:
         """Return the chain of one homodyne detector on each mode, without phases and offsets.
 
         Those act through the estimator. The records' ranges fail with chance `level`, and are left
@@ -46,7 +46,9 @@ class Chain:
         return cls(tuple(_readings(calibration, level, 0 * identity, 1)), identity)
 
     @classmethod
-    def of_joint(cls, calibration: Calibration, setting: Setting, level: float | None) -> Chain:
+    def of_joint(
+        cls, calibration: Calibration, setting: Setting, level: float | None
+    ) -> CorrectionChain:
         """Return the chain of a joint measurement; `level` is as in `of_scan`."""
         lab, identity = calibration.lab, np.eye(setting.detectors)
         if calibration.settled:
@@ -87,12 +89,12 @@ class Chain:
             last and last.source == "efficiency" and 2 * last.box.shape[1] == len(self.mixing)
         )
 
-    def unturned(self) -> Chain | None:
+    def unturned(self) -> CorrectionChain | None:
         """Return the chain that ends at M V M^T, if this one ends by undoing M."""
         if not (self.steps and isinstance(last := self.steps[-1], Turn)):
             return None
         rest = () if last.tied else (replace(last, undone=False),)
-        return Chain((*self.steps[:-1], *rest), self.mixing)
+        return CorrectionChain((*self.steps[:-1], *rest), self.mixing)
 
     def effects(
         self, means: Array, cov: Array, whiten: Array, error: Bounds | None = None
@@ -101,7 +103,9 @@ class Chain:
 
         `error` bounds the estimate's own error in that frame.
         """
-        at = Point(means @ self.mixing, self.mixing.T @ cov @ self.mixing, whiten @ self.mixing)
+        at = ExpansionPoint(
+            means @ self.mixing, self.mixing.T @ cov @ self.mixing, whiten @ self.mixing
+        )
         return list(effects(self.steps, at, error or Bounds(0 * cov, 0 * cov)))
 
 

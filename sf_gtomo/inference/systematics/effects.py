@@ -16,7 +16,7 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.ellipsoids import absolute_root, enclosing
 from sf_gtomo.inference.sensitivity import Slopes
-from sf_gtomo.inference.systematics.steps import Point, Shift, Step, cross_terms
+from sf_gtomo.inference.systematics.steps import ExpansionPoint, Shift, Step, cross_terms
 
 # The exact change is taken on a grid while that holds no more numbers than this.
 _GRID_VALUES = 2**17
@@ -33,7 +33,7 @@ class Bounds:
     envelope: Array
 
     @classmethod
-    def whitened(cls, at: Point, mean_factor: Array, factor: Array) -> Bounds:
+    def whitened(cls, at: ExpansionPoint, mean_factor: Array, factor: Array) -> Bounds:
         """Return the bounds with these factors, which are in the detectors' frame."""
         root = at.whiten @ factor
         return cls(at.whiten @ mean_factor, root @ root.T)
@@ -63,7 +63,7 @@ class Effect:
     """
 
     step: Step
-    at: Point
+    at: ExpansionPoint
     slopes: Slopes
     linear: Bounds
     curvature: Bounds
@@ -102,7 +102,7 @@ class Effect:
         return shifts @ whiten.T, whiten @ changes @ whiten.T, Bounds.total([between, self.cross])
 
 
-def effects(steps: Sequence[Step], at: Point, error: Bounds) -> Iterator[Effect]:
+def effects(steps: Sequence[Step], at: ExpansionPoint, error: Bounds) -> Iterator[Effect]:
     """Yield the effect of each of `steps`, for an estimate whose own error lies in `error`."""
     back, nothing = np.linalg.inv(at.whiten), np.zeros_like(at.cov)
     ancillas = nothing

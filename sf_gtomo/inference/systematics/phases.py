@@ -14,7 +14,7 @@ import numpy as np
 from sf_gtomo.gaussian.symplectic import Array, omega
 from sf_gtomo.inference.ellipsoids import absolute_root
 from sf_gtomo.inference.sensitivity import Slopes
-from sf_gtomo.inference.systematics.steps import Point, Step, by_detector
+from sf_gtomo.inference.systematics.steps import ExpansionPoint, Step, by_detector
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +82,7 @@ class Turn(Step):
     def straight(self) -> int:
         return 0 if self.leeway is None else len(self.leeway)
 
-    def slopes(self, at: Point) -> Slopes:
+    def slopes(self, at: ExpansionPoint) -> Slopes:
         width, form = len(at.cov), omega(len(at.cov) // 2)
         groups, axes = width // 2 if self.tied else width, np.eye(width)
         seen = self._partner - self.undone * at.cov
@@ -106,7 +106,7 @@ class Turn(Step):
         terms = (means, 0 * x[..., 0]), (left, x), (right, reach[:, None, None] * p)
         return Slopes(*map(np.concatenate, terms))
 
-    def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
+    def changes(self, at: ExpansionPoint, thetas: Array) -> tuple[Array, Array]:
         # Every factor is held as its difference from I, which rounding would otherwise swamp.
         a, c = self._angles(thetas)
         b = np.roll(a, len(at.cov) // 2, axis=1)
@@ -120,7 +120,7 @@ class Turn(Step):
             added = added + off[:, :, None] * np.eye(len(added))
         return signal @ at.means, _congruence(signal, at.cov + added) - _congruence(partner, added)
 
-    def curvature(self, at: Point) -> tuple[Array, Array]:
+    def curvature(self, at: ExpansionPoint) -> tuple[Array, Array]:
         signal, partner = self._jets
         moved = signal.second @ np.abs(at.means) / 2
         off = 0 if self.leeway is None else np.diag(np.tile(self.leeway, 2))
@@ -128,10 +128,10 @@ class Turn(Step):
         entries += partner.around(np.diag(np.abs(self.variances)) + off).second
         return _dominant(at, np.outer(moved, moved)), _dominant(at, entries / 2)
 
-    def departure(self, at: Point, factor: Array) -> Array:
+    def departure(self, at: ExpansionPoint, factor: Array) -> Array:
         return _moved(at, self._jets[0].first, factor)
 
-    def partner_departure(self, at: Point, factor: Array) -> Array:
+    def partner_departure(self, at: ExpansionPoint, factor: Array) -> Array:
         return _moved(at, self._jets[1].first, self.basis.T @ factor)
 
     @property
@@ -169,29 +169,29 @@ class Leak(Step):
 
     angle: float
 
-    def slopes(self, at: Point) -> Slopes:
+    def slopes(self, at: ExpansionPoint) -> Slopes:
         none = np.zeros((0, len(at.cov), 1))
         return Slopes(none[..., 0], none, none)
 
-    def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
+    def changes(self, at: ExpansionPoint, thetas: Array) -> tuple[Array, Array]:
         return np.zeros((len(thetas), len(at.cov))), np.zeros((len(thetas), *at.cov.shape))
 
-    def curvature(self, at: Point) -> tuple[Array, Array]:
+    def curvature(self, at: ExpansionPoint) -> tuple[Array, Array]:
         return np.zeros_like(at.cov), self._leaked(at, absolute_root(at.cov))
 
-    def carried(self, at: Point, factor: Array) -> Array:
+    def carried(self, at: ExpansionPoint, factor: Array) -> Array:
         return self._leaked(at, factor)
 
-    def _leaked(self, at: Point, factor: Array) -> Array:
+    def _leaked(self, at: ExpansionPoint, factor: Array) -> Array:
         return _moved(at, math.tan(self.angle) * np.abs(omega(len(factor) // 2)), factor)
 
 
-def _moved(at: Point, entries: Array, factor: Array) -> Array:
+def _moved(at: ExpansionPoint, entries: Array, factor: Array) -> Array:
     """Return a factor of a bound on D F F^T D^T for every D with |D| <= `entries`."""
     return _dominant(at, entries @ np.abs(factor @ factor.T) @ entries.T)
 
 
-def _dominant(at: Point, entries: Array) -> Array:
+def _dominant(at: ExpansionPoint, entries: Array) -> Array:
     """Return the root of a diagonal U with -U <= X <= U whenever |X| <= `entries`."""
     weights = np.linalg.norm(at.whiten, axis=0)
     return np.diag(np.sqrt(entries @ weights / weights))

@@ -18,7 +18,7 @@ from sf_gtomo.inference.sensitivity import Slopes
 
 
 @dataclass(frozen=True, eq=False)
-class Point:
+class ExpansionPoint:
     """The estimate at which the corrections are expanded.
 
     `whiten` maps to a frame in which bounds should be small. No bound's validity depends on it.
@@ -45,14 +45,14 @@ class Step(ABC):
         return 0
 
     @abstractmethod
-    def slopes(self, at: Point) -> Slopes:
+    def slopes(self, at: ExpansionPoint) -> Slopes:
         """Return the derivatives at theta = 0."""
 
     @abstractmethod
-    def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
+    def changes(self, at: ExpansionPoint, thetas: Array) -> tuple[Array, Array]:
         """Return what each of `thetas` (P, k) does to the mean (P, d) and covariance (P, d, d)."""
 
-    def curvature(self, at: Point) -> tuple[Array, Array]:
+    def curvature(self, at: ExpansionPoint) -> tuple[Array, Array]:
         """Return factors of an ellipsoid and of an envelope that hold the second-order terms.
 
         They hold the remainder after `slopes`. Divided by m^2, they hold the error of interpolating
@@ -61,15 +61,15 @@ class Step(ABC):
         nothing = np.zeros_like(at.cov)
         return nothing, nothing
 
-    def departure(self, at: Point, factor: Array) -> Array:
+    def departure(self, at: ExpansionPoint, factor: Array) -> Array:
         """Return a factor of a bound on D F F^T D^T, for every D = N - I. F is `factor`."""
         return np.zeros_like(factor)
 
-    def partner_departure(self, at: Point, factor: Array) -> Array:
+    def partner_departure(self, at: ExpansionPoint, factor: Array) -> Array:
         """Return the same for the map by which an error of the ancillas passes this step."""
         return np.zeros_like(factor)
 
-    def carried(self, at: Point, factor: Array) -> Array:
+    def carried(self, at: ExpansionPoint, factor: Array) -> Array:
         """Return a factor of an envelope of what the step adds to an error between +-F F^T."""
         return cross_terms(at, factor, self.departure(at, factor))
 
@@ -81,10 +81,10 @@ class Shift(Step):
     terms: Slopes
     of_partner: bool = False
 
-    def slopes(self, at: Point) -> Slopes:
+    def slopes(self, at: ExpansionPoint) -> Slopes:
         return self.terms
 
-    def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
+    def changes(self, at: ExpansionPoint, thetas: Array) -> tuple[Array, Array]:
         return thetas @ self.terms.means, np.tensordot(thetas, self.terms.changes, 1)
 
 
@@ -99,21 +99,21 @@ class Gain(Step):
     sizes: Array
     added: Array
 
-    def slopes(self, at: Point) -> Slopes:
+    def slopes(self, at: ExpansionPoint) -> Slopes:
         left = by_detector(np.eye(len(at.cov)), len(self.sizes))
         right = by_detector(at.cov + self.added, len(self.sizes)) * self.sizes[:, None, None]
         means = np.sum(left, axis=2) * at.means * self.sizes[:, None]
         return Slopes(means, left, right)
 
-    def changes(self, at: Point, thetas: Array) -> tuple[Array, Array]:
+    def changes(self, at: ExpansionPoint, thetas: Array) -> tuple[Array, Array]:
         rho = np.tile(thetas * self.sizes, len(at.cov) // len(self.sizes))
         first, second = rho[:, :, None], rho[:, None, :]
         return rho * at.means, (first + second + first * second) * (at.cov + self.added)
 
-    def curvature(self, at: Point) -> tuple[Array, Array]:
+    def curvature(self, at: ExpansionPoint) -> tuple[Array, Array]:
         return np.zeros_like(at.cov), self.departure(at, absolute_root(at.cov + self.added))
 
-    def departure(self, at: Point, factor: Array) -> Array:
+    def departure(self, at: ExpansionPoint, factor: Array) -> Array:
         """Return a factor of m r B r, where B keeps each detector's block of F F^T <= m B."""
         blocks, normalised = np.zeros_like(at.cov), np.zeros_like(factor)
         for detector, size in enumerate(self.sizes):
@@ -125,7 +125,7 @@ class Gain(Step):
         return max(largest(normalised), 1.0) * blocks
 
 
-def cross_terms(at: Point, factor: Array, departure: Array) -> Array:
+def cross_terms(at: ExpansionPoint, factor: Array, departure: Array) -> Array:
     """Return a factor of s U + (1 + 1 / s) Z, which bounds +-(N Y N^T - Y) (Lemma D).
 
     Y lies between -U and U = F F^T, and `departure` is a factor of Z >= D U D^T. Any s > 0 serves.

@@ -15,7 +15,7 @@ from sf_gtomo.inference.ellipsoids import absolute_root, enclosing
 from sf_gtomo.inference.error_sets import Box
 from sf_gtomo.inference.region import Region
 from sf_gtomo.inference.sensitivity import Sensitivity
-from sf_gtomo.inference.systematics.chain import Chain
+from sf_gtomo.inference.systematics.chain import CorrectionChain
 from sf_gtomo.inference.systematics.effects import Bounds, Effect
 from sf_gtomo.inference.systematics.sets import Share, sensitivity_of, share_of
 
@@ -54,7 +54,7 @@ class Widened(Certificate):
 
 def widened(
     certificate: Certificate,
-    chain: Chain,
+    chain: CorrectionChain,
     earlier: Sequence[Share] = (),
     *,
     exact: Certificate | None = None,
@@ -97,7 +97,7 @@ def summed(parts: Sequence[Certificate]) -> Certificate:
     )
 
 
-def floor_of(state: GaussianState, chain: Chain) -> Budget:
+def floor_of(state: GaussianState, chain: CorrectionChain) -> Budget:
     """Return the budget of `state` if its shots had no statistical error at all."""
     nothing, zero = Budget({STATISTICS: 0.0}), np.zeros_like(state.symplectic)
     if not chain.steps:
@@ -106,7 +106,7 @@ def floor_of(state: GaussianState, chain: Chain) -> Budget:
     return widened(exact, chain).best().budget or nothing
 
 
-def _effects(chain: Chain, error: Region) -> list[Effect]:
+def _effects(chain: CorrectionChain, error: Region) -> list[Effect]:
     state = error.state
     root = np.sqrt(np.tile(state.symplectic_eigenvalues, 2))[:, None]
     centre, half = ((error.upper + sign * error.lower) / (2 * root * root.T) for sign in (1, -1))

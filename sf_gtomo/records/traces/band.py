@@ -11,7 +11,7 @@ from scipy.fft import next_fast_len
 
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.records.traces.bins import balanced, equalised, without_lines
-from sf_gtomo.records.traces.lapped import Spectra, lapped_window
+from sf_gtomo.records.traces.lapped import LappedBins, lapped_window
 from sf_gtomo.records.traces.quantities import check_quantity, written
 from sf_gtomo.records.traces.shots import ModeFunction, Projection, Traces
 
@@ -75,7 +75,7 @@ def project_bands(
     step = traces.rate / (2 * hop)
     ranges = [_bins(band, step) for band in bands]
     kept = range(min(x.start for x in ranges), max(x.stop for x in ranges))
-    spectra = {role: Spectra.of(each, role, hop, kept) for role, each in traces.items()}
+    spectra = {role: LappedBins.of(each, role, hop, kept) for role, each in traces.items()}
     nodes = (np.arange(_NODES) + 0.5) * 2 * hop / _NODES
     weights = lapped_window(hop)[nodes.astype(int)] ** 2
     for bins in ranges:

@@ -10,7 +10,7 @@ from numpy.polynomial.legendre import legvander
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.records.traces.lapped import Spectra
+from sf_gtomo.records.traces.lapped import LappedBins
 from sf_gtomo.records.traces.lines import listed_lines
 from sf_gtomo.records.traces.shots import Shots
 
@@ -19,7 +19,7 @@ _HIGHEST_DEGREE = 8
 
 
 def without_lines(
-    spectra: dict[str, Spectra], bins: np.ndarray, step: float
+    spectra: dict[str, LappedBins], bins: np.ndarray, step: float
 ) -> tuple[np.ndarray, list[str], list[Finding]]:
     """Leave out the lines that show without the signal. One in the signal alone may be light."""
     frequencies, warnings, findings = (bins + 0.5) * step, [], []
@@ -54,7 +54,7 @@ def balanced(bins: np.ndarray) -> np.ndarray:
 
 
 def equalised(
-    spectra: dict[str, Spectra], bins: np.ndarray, first: int
+    spectra: dict[str, LappedBins], bins: np.ndarray, first: int
 ) -> tuple[dict[str, Shots], float]:
     """Scale each bin by a smooth fit to its shot noise, and say how uneven the bins remain."""
     values = {role: x.shots.values for role, x in spectra.items()}

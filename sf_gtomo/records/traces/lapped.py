@@ -21,14 +21,14 @@ _KAISER_BETA = 4 * math.pi
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra:
+class LappedBins:
     """The shots of a range of bins, and the lines in it: `lines` has an entry for every bin."""
 
     shots: Shots
     lines: Array
 
     @classmethod
-    def of(cls, traces: Sequence[Trace], role: str, hop: int, kept: range) -> Spectra:
+    def of(cls, traces: Sequence[Trace], role: str, hop: int, kept: range) -> LappedBins:
         seen = slice(max(kept.start - REACH, 0), min(kept.stop + REACH, hop))
         parts = [_transform(Pass(trace, role), hop, kept, seen) for trace in traces]
         shots, lines = Shots.joined([part for part, _ in parts]), np.zeros(hop)

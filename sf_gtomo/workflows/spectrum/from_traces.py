@@ -20,7 +20,7 @@ from sf_gtomo.inference.robust.figures import Robust
 from sf_gtomo.inference.robust.sources import Influence
 from sf_gtomo.inference.robust.table import detection_of, is_allowed
 from sf_gtomo.inference.sweep.estimate import phase_errors, response
-from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.fitting import SweptModel
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES, Angles, Model
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
@@ -48,14 +48,14 @@ _NO_CLEARANCE = "the vacuum's noise does not exceed the dark noise, so there are
 class _Phasing:
     """How every band is fitted. `errors` (K, paths, p) are those of recovered phases."""
 
-    curves_of: Callable[[Projection], Curves]
+    curves_of: Callable[[Projection], SweptModel]
     understood: str
     errors: Array | None = None
     locked: bool = False
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
-    def estimate(self, curves: Curves, calibration: Calibration) -> MomentEstimate:
+    def estimate(self, curves: SweptModel, calibration: Calibration) -> MomentEstimate:
         estimate = calibrated_estimate(curves, calibration)
         if self.errors is None:
             return estimate
@@ -148,9 +148,9 @@ def _phasing(projections: list[Projection], phased: Phased, delta: float) -> _Ph
         assert shots.places is not None
         paths, places = shots.curves.paths, shots.places[shots.kept]
 
-        def along_paths(projection: Projection) -> Curves:
+        def along_paths(projection: Projection) -> SweptModel:
             cells = row_cells(projection)[shots.kept].merged(places)
-            return Curves(cells, Model.isotropic(cells), paths).fitted()
+            return SweptModel(cells, Model.isotropic(cells), paths).fitted()
 
         warnings = (*shots.warnings[1:], *(finding.message for finding in shots.findings))
         errors = phase_errors(shots.curves, through_mean=False)
@@ -163,7 +163,7 @@ def _phasing(projections: list[Projection], phased: Phased, delta: float) -> _Ph
     if locked := not np.ptp(angles.nodes, axis=0).any():
         angles = Angles(np.zeros((len(angles.nodes), 1, 1)), np.ones(1))
 
-    def at_angles(projection: Projection) -> Curves:
+    def at_angles(projection: Projection) -> SweptModel:
         return stated_curves(row_cells(projection), angles)
 
     return _Phasing(at_angles, understood, None, locked, assumed, phased.warnings)

@@ -13,7 +13,7 @@ from sf_gtomo.inference.robust.estimate import MomentEstimate
 from sf_gtomo.inference.robust.table import with_table
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.estimate import moment_estimate, response
-from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.fitting import SweptModel
 from sf_gtomo.inference.sweep.likelihood import Angles, Model
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.records.traces.shots import Projection
@@ -34,7 +34,7 @@ class TraceShots:
     understood: str
     kept: np.ndarray | slice
     phases: Array | None = None
-    curves: Curves | None = None
+    curves: SweptModel | None = None
     through_mean: bool = True
     places: np.ndarray | None = None
     assumptions: tuple[str, ...] = ()
@@ -56,7 +56,7 @@ class TraceShots:
 
 
 def calibrated_estimate(
-    curves: Curves, calibration: Calibration, *, through_mean: bool = True
+    curves: SweptModel, calibration: Calibration, *, through_mean: bool = True
 ) -> MomentEstimate:
     """Return the moments from `curves` of raw shots, with the errors of `calibration`."""
     curves = curves.scaled(calibration.scale)
@@ -65,10 +65,10 @@ def calibrated_estimate(
     return with_table(estimate, calibration, DetectorFrame.homodyne(estimate, offsets))
 
 
-def stated_curves(rows: Cells, angles: Angles) -> Curves:
+def stated_curves(rows: Cells, angles: Angles) -> SweptModel:
     """Return the fit to `rows` at known `angles`, of which one column may stand for all modes."""
     nodes = np.broadcast_to(angles.nodes, (*angles.nodes.shape[:2], rows.modes))
-    return Curves(rows, Model.isotropic(rows), stated=replace(angles, nodes=nodes)).fitted()
+    return SweptModel(rows, Model.isotropic(rows), stated=replace(angles, nodes=nodes)).fitted()
 
 
 def row_cells(projection: Projection, role: str = "signal", monitors: Array | None = None) -> Cells:

@@ -10,7 +10,7 @@ import numpy as np
 from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.estimate import misfit_findings
-from sf_gtomo.inference.sweep.fitting import Curves
+from sf_gtomo.inference.sweep.fitting import SweptModel
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError, Recovery, recover
 from sf_gtomo.inference.sweep.search import Features, swing
@@ -51,7 +51,7 @@ def swept_shots(projection: Projection, phased: Phased, delta: float) -> TraceSh
     curves = recovery.curves
     if not through_mean:
         cells = rows[recovery.kept].merged(recovery.places[recovery.kept])
-        state = Curves(cells, curves.model, curves.paths).fitted().model
+        state = SweptModel(cells, curves.model, curves.paths).fitted().model
         curves = replace(curves, cells=cells, model=state)
     return TraceShots(
         projection,
@@ -120,7 +120,7 @@ def _recovered(recovery: Recovery, source: str) -> str:
     return text
 
 
-def _ambiguities(curves: Curves) -> tuple[str, ...]:
+def _ambiguities(curves: SweptModel) -> tuple[str, ...]:
     each = " of each mode" if len(curves.paths) > 1 else ""
     axis = "a fringe's extreme" if curves.fringes else "the narrowest quadrature"
     warnings = [

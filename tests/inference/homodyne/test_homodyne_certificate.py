@@ -8,7 +8,7 @@ import sf_gtomo as gt
 from sf_gtomo.distance.local_norm import local_norm
 from sf_gtomo.inference.homodyne import likelihood
 from sf_gtomo.inference.homodyne.certificate import finite_sample_certificate
-from sf_gtomo.inference.homodyne.error_set import ErrorSet
+from sf_gtomo.inference.homodyne.error_set import ScanErrorSet
 from sf_gtomo.inference.homodyne.estimate import most_likely_models
 from sf_gtomo.inference.homodyne.linear import Solution, Weights
 from sf_gtomo.inference.homodyne.radius import gaussian_radius, proved_radius
@@ -87,7 +87,9 @@ def test_an_error_set_bounds_every_point_of_its_ellipsoid(modes):
     size = d + space.size
     axes = rng.standard_normal((size, size)) * np.geomspace(0.01, 0.0003, size)
     zero = np.zeros((d, d))
-    certificate = ErrorSet.of(state, np.eye(d), (np.zeros(d), zero), [axes], zero).certificate(1)
+    certificate = ScanErrorSet.of(state, np.eye(d), (np.zeros(d), zero), [axes], zero).certificate(
+        1
+    )
     points = rng.standard_normal((20_000, size)) * np.geomspace(1, 0.03, size)
     points = points / np.linalg.norm(points, axis=1, keepdims=True) @ axes.T
     changes = space.matrix(points[:, d:])
