@@ -10,7 +10,7 @@ import sf_gtomo as gt
 from sf_gtomo.cli.main import main
 from tests.faulty_records import Light, ellipse, sweeps
 from tests.faulty_table import FaultyDevice, Truth
-from tests.lab_records import two_mode_squeezed, wigner_points
+from tests.lab_records import two_mode_squeezed, wigner_points, zero_and_one_photon
 from tests.optical_table import detector_law
 
 SOURCE = gt.GaussianState.from_factor([0, 0], ellipse(10, 15))
@@ -71,6 +71,19 @@ def test_other_shapes_do_not_pass_for_jitter(light):
             found = names(gt.fit(*given, phase_noise=stated))
             assert "shape" in found
             assert "phase_noise" not in found
+
+
+@pytest.mark.parametrize(("one", "shots"), [(0.24, 5000), (0.1, 40_000)])
+def test_a_superposition_of_photon_numbers_is_never_plainly_called_jitter(one, shots):
+    phases = np.repeat(np.linspace(0, np.pi, 20, endpoint=False), shots // 20)[:, None]
+    messages = []
+    for seed in range(12):
+        record = zero_and_one_photon(phases, np.random.default_rng(seed), one=one, coherence=0.29)
+        result = gt.fit(record, 1, phases)
+        messages += [x.message for x in result.findings if x.name == "phase_noise"]
+    # Only the weaker light resembles a dephased Gaussian state.
+    assert bool(messages) == (one == 0.1)
+    assert all("superposition of photon numbers" in message for message in messages)
 
 
 def test_too_much_stated_jitter_gives_no_figures():

@@ -22,6 +22,8 @@ _SEEN, _BEATS = 12.0, 4.0
 _UNEXPLAINED = 0.15
 # The estimate rests on this many sets of probes, which keeps it quick for many modes.
 _CLEAREST = 4
+# Weak light that is not Gaussian can pass for a jitter above this many rad.
+_MIMICKED = 0.2
 
 
 def unstated_findings(probes: Sequence[Probes]) -> list[Finding]:
@@ -34,7 +36,7 @@ def unstated_findings(probes: Sequence[Probes]) -> list[Finding]:
         "largest where the variance changes fastest with the phase. To undo it and certify the "
         f"state before it, pass `phase_noise={found[0]:.3g}`, or better a value measured apart."
     )
-    return [Finding("phase_noise", message)]
+    return [Finding("phase_noise", message + _doubt(found[0]))]
 
 
 def stated_findings(
@@ -60,7 +62,7 @@ def stated_findings(
             f"The record shows phase noise of about {_in_mrad(*found)} rms, not the {stated} that "
             f"were stated. Check that number, or pass `phase_noise={found[0]:.3g}`."
         )
-        return [Finding("phase_noise", message)]
+        return [Finding("phase_noise", message + _doubt(found[0]))]
     worst = np.unravel_index(excess.argmax(), excess.shape)
     message = (
         f"The shape is not that of Gaussian light with the stated phase noise of {stated}: in one "
@@ -127,7 +129,18 @@ def estimate_phase_noise(probes: Sequence[Probes]) -> tuple[float, float] | None
     if none - left < _SEEN or flat - left < _BEATS or left > chance + _UNEXPLAINED * none:
         return None
     slopes = (predicted(1.01 * size) - fitted) / (0.01 * size)
-    return size, float(np.sum(weights * slopes**2)) ** -0.5
+    error = float(np.sum(weights * slopes**2)) ** -0.5
+    # A fit that runs up to the limit explains nothing. Superpositions of photon numbers do that.
+    return (size, error) if size + error < MAX_PHASE_NOISE else None
+
+
+def _doubt(size: float) -> str:
+    if size < _MIMICKED:
+        return ""
+    return (
+        " Light that is not Gaussian, such as a superposition of photon numbers, can mimic so "
+        "large a jitter: state it only if you have measured it on other light."
+    )
 
 
 def _in_mrad(size: float, error: float) -> str:
