@@ -14,6 +14,7 @@ from sf_gtomo.records.units import Unit
 def selected(table: Table, options: ReadOptions) -> Table:
     """The table with only the `rows` or the `time` of `options`."""
     ends, clock, factor = options.rows or options.time, [], 1.0
+    start = 0.0
     if ends is None:
         return table
     if options.time:
@@ -21,7 +22,7 @@ def selected(table: Table, options: ReadOptions) -> Table:
             unit = table.units[column]
             clock, factor = [column], (unit and unit.factor_to(Unit("s"))) or 1.0
         elif rate := options.rate or table.sample_rate:
-            factor = 1 / rate
+            factor, start = 1 / rate, table.start
         else:
             raise ValueError(f"{table.name} has no time axis. Select `rows`, or give the `rate`.")
     first = -np.inf if ends[0] is None else ends[0]
@@ -31,7 +32,7 @@ def selected(table: Table, options: ReadOptions) -> Table:
         columns, done = [*chosen, *(c for c in clock if c not in chosen)], 0
         for block in table.blocks(columns):
             counted = np.arange(done, done := done + len(block))
-            places = factor * (block[:, columns.index(clock[0])].real if clock else counted)
+            places = factor * (block[:, columns.index(clock[0])].real if clock else counted) + start
             if (kept := (places >= first) & (places < stop)).any():
                 yield block[kept, : len(chosen)]
 

@@ -27,6 +27,7 @@ class Table:
         remarks: Lines of text above the table.
         stated_units: The unit that the file gives each column apart from its name, if it does.
         sample_rate: Rows a second, if the file states it apart from a time column.
+        start: The time of the first row in seconds, if the file states it in the same way.
         warnings: Grows while the blocks are read.
     """
 
@@ -41,6 +42,7 @@ class Table:
     remarks: tuple[str, ...] = ()
     stated_units: tuple[Unit | None, ...] = ()
     sample_rate: float | None = None
+    start: float = 0.0
     warnings: list[str] = field(default_factory=list)
 
     @cached_property
@@ -97,6 +99,7 @@ def side_by_side(name: str, tables: Sequence[Table]) -> Table:
         remarks=tuple(remark for table in tables for remark in table.remarks),
         stated_units=tuple(unit for table in tables for unit in table.units),
         sample_rate=rates.pop() if len(rates) == 1 else None,
+        start=tables[0].start,
         warnings=warnings,
     )
 

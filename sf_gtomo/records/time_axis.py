@@ -12,15 +12,20 @@ from sf_gtomo.records.units import Unit
 _TIME_WORDS = {"time", "times", "t", "timestamp", "elapsed", "zeit", "temps", "tiempo"}
 # Headers round their rate to a few digits.
 _AGREEMENT = 0.01
+_STATED = "as the file states"
 
 
 @dataclass(frozen=True)
 class TimeAxis:
-    """Rows a second, the column of times if they came from one, and the same in words."""
+    """Rows a second, the column of times if they came from one, and the same in words.
+
+    `start` is the time of the first row, in seconds.
+    """
 
     rate: float
     column: int | None
     understood: str
+    start: float
 
 
 def axis_columns(table: Table) -> list[int]:
@@ -53,7 +58,7 @@ def time_axis(table: Table) -> TimeAxis | None:
     stated = table.sample_rate
     column = time_column(table)
     if column is None:
-        return TimeAxis(stated, None, "as the file states") if stated else None
+        return TimeAxis(stated, None, _STATED, table.start) if stated else None
     unit, place = table.units[column], f"{table.call([column])} of {table.name}"
     times = table.head[:, column].real * ((unit and unit.factor_to(Unit("s"))) or 1)
     rows = np.flatnonzero(np.isfinite(times))
@@ -61,19 +66,19 @@ def time_axis(table: Table) -> TimeAxis | None:
     # A dropped row moves some time by half a step, and printed digits move them less.
     if step <= 0 or np.ptp(times[rows] - step * rows) > 0.9 * step:
         if stated and np.all(np.diff(times[rows]) >= 0) and abs(step * stated - 1) < _AGREEMENT:
-            return TimeAxis(stated, None, "as the file states")
+            return TimeAxis(stated, None, _STATED, float(times[0]))
         raise ValueError(f"The times in {place} do not rise in equal steps, as a trace's do.")
     if stated and abs(step * stated - 1) < _AGREEMENT:
-        return TimeAxis(stated, column, "as the file states")
+        return TimeAxis(stated, column, _STATED, float(times[0]))
     if stated and not unit:
-        return TimeAxis(stated, None, "as the file states")
+        return TimeAxis(stated, None, _STATED, table.start)
     if stated:
         raise ValueError(
             f"The times in {place} give {1 / step:.6g} samples a second, but the file states "
             f"{stated:.6g}."
         )
     taken = "" if unit else ", taken as seconds"
-    return TimeAxis(float(1 / step), column, f"from {table.call([column])}{taken}")
+    return TimeAxis(float(1 / step), column, f"from {table.call([column])}{taken}", float(times[0]))
 
 
 def _holds_times(table: Table, column: int) -> bool:

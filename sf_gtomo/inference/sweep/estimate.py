@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -47,8 +48,10 @@ def moment_estimate(
     if curves.shared:
         # The shortest step in this frame keeps the hidden part at its value of greatest entropy.
         estimate = replace(estimate, unseen=None)
-    if not curves.designs or curves.fringes:
+    if not curves.designs:
         return estimate
+    if curves.fringes:
+        return estimate.with_errors(tolerances=list(_chosen_senses(curves, estimate)))
     return estimate.with_errors(tolerances=[_overfitting(curves, estimate)])
 
 
@@ -85,6 +88,33 @@ def _overfitting(curves: SweptModel, estimate: MomentEstimate) -> Tolerance:
     sides = share * np.array([1.0, -1.0])
     shifts = estimate.shifts(np.outer(sides, model.mean), sides[:, None, None] * turning)
     return Tolerance("recovered phases", shifts)
+
+
+def _chosen_senses(curves: SweptModel, estimate: MomentEstimate) -> Iterator[Tolerance]:
+    """Yield the bias from choosing the sense of each stroke of a fringe by the light's own noise.
+
+    The part of the state that a reflection negates is then estimated, stroke by stroke, as
+    E|t + z| standard errors in place of t, with z standard normal. With g the square of that
+    mean, the share min(1, exp((1 - g) / 2)) of the part exceeds the bias for every t.
+    """
+    model, cells = curves.model, curves.cells
+    for number, path in enumerate(curves.paths):
+        if len(strokes := path.each_stroke()) == 1:
+            continue
+        reflected = np.arange(cells.modes) == number if len(curves.paths) > 1 else True
+        mirror = np.concatenate(
+            [np.ones(cells.modes), np.where(reflected, -1, np.ones(cells.modes))]
+        )
+        image = Model(mirror * model.mean, mirror[:, None] * model.factor)
+        # The mirror image lies twice as far away as the state without that part.
+        loss = np.sum(curves.prediction.log_likelihoods(cells))
+        loss -= np.sum(CellPrediction(image, curves.angles).log_likelihoods(cells))
+        weights = np.array([cells.counts[own].sum() for own in strokes]) / cells.counts.sum()
+        share = weights @ np.exp(np.minimum(1 - weights * loss / 2, 0) / 2)
+        odd = (model.factor @ model.factor.T - image.factor @ image.factor.T) / 2
+        sides = np.array([-share, 0])
+        means = np.outer(sides, (model.mean - image.mean) / 2)
+        yield Tolerance("recovered phases", estimate.shifts(means, sides[:, None, None] * odd))
 
 
 def _gain(curves: SweptModel) -> float:

@@ -179,10 +179,11 @@ def _beats(new: _Fit, old: _Fit) -> bool:
 def _check_range(curves: SweptModel) -> None:
     least = _LEAST_RANGE * (2 if curves.fringes else 1)
     if (widest := min(path.widest for path in curves.paths)) < least:
+        drift = " A fringe whose level or height drifts is cut into false strokes: select a `time`."
         raise UndeterminedError(
             f"The longest stroke of the sweep covers about {math.degrees(widest):.0f} degrees. "
             f"Phases are recovered only from a whole fringe, {360 if curves.fringes else 180} "
-            "degrees."
+            f"degrees.{drift if curves.fringes else ''}"
         )
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sf_gtomo.records.formats.array_choice import are_per_phase, label_of, listing
-from sf_gtomo.records.formats.remarks import rate_in_remarks
+from sf_gtomo.records.formats.remarks import rate_in_remarks, start_in_remarks
 from sf_gtomo.records.formats.stored import File, StoredArray
 from sf_gtomo.records.limits import CHUNK_VALUES, MAX_COLUMNS, chunk_rows
 from sf_gtomo.records.table import HEAD_ROWS, Table, side_by_side
@@ -77,6 +77,7 @@ def array_table(path: File, array: StoredArray) -> Table:
         blocks=blocks,
         stated_units=(_unit(array),) * width,
         sample_rate=rate_in_remarks(array.remarks),
+        start=start_in_remarks(array.remarks),
     )
 
 

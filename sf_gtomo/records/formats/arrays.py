@@ -12,6 +12,7 @@ from sf_gtomo.records.formats.hdf5 import hdf5_arrays, is_hdf5
 from sf_gtomo.records.formats.matlab import matlab_arrays
 from sf_gtomo.records.formats.netcdf import netcdf_arrays
 from sf_gtomo.records.formats.numpy_files import npy_arrays, npz_arrays
+from sf_gtomo.records.formats.remarks import START
 from sf_gtomo.records.formats.stored import (
     File,
     Slices,
@@ -63,7 +64,7 @@ def _described(arrays: list[StoredArray]) -> list[StoredArray]:
         f"{posixpath.basename(array.key)}: {next(array.slices(0, 1)).item()}"
         for array in arrays
         if set(array.shape) == {1} and array.dtype.kind in "iuf"
-        if re.fullmatch(r"(?i)fs|dt|sampl\w+|tinterval", posixpath.basename(array.key))
+        if re.fullmatch(rf"(?i)fs|dt|sampl\w+|tinterval|{START}", posixpath.basename(array.key))
     )
 
     def units(array: StoredArray) -> tuple[str, ...]:

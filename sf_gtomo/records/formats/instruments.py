@@ -97,6 +97,7 @@ def _labview(lines: list[str], first: int, delimiter: str) -> Dialect | None:
                 unit = ""
             columns[column] = with_unit(name, unit)
     remarks = [f"Delta_X: {step}" for step in facts.get("Delta_X", [])[1:2]]
+    remarks += [f"t0: {start}" for start in facts.get("X0", [])[1:2]]
     dialect = _dialect(lines, names + 1, delimiter, columns, remarks)
     if dialect is None:
         return None
@@ -141,8 +142,8 @@ def _rigol(lines: list[str], first: int, delimiter: str) -> Dialect | None:
     if "start" in keys and "increment" in keys and rows and not is_number(rows[0][0]):
         units = rows[0] + [""] * len(names)
         columns = {c: with_unit(names[c], units[c]) for c in range(1, keys.index("start"))}
-        step = units[keys.index("increment")]
-        return _dialect(lines, first + 2, delimiter, {0: "index", **columns}, [f"dt: {step}"])
+        timing = [f"dt: {units[keys.index('increment')]}", f"t0: {units[keys.index('start')]}"]
+        return _dialect(lines, first + 2, delimiter, {0: "index", **columns}, timing)
     timing = [cell for cell in names if re.match(r"t(0|Inc) ?=", cell)]
     if timing and names[0] not in timing and not is_comment(lines[first]) and _is_row(rows):
         columns = {c: name for c, name in enumerate(names[: names.index(timing[0])]) if name}

@@ -1,4 +1,4 @@
-"""What the lines above a table say about its columns: their units and their sample rate."""
+"""What the lines above a table say about its columns: their units and their timing."""
 
 import math
 import re
@@ -22,6 +22,12 @@ _TIMING = re.compile(
     rf"(?i)(?<![a-z])(?:(?P<interval>{_INTERVAL})|{_RATE})(?: ?[(\[](?P<before>[\w/]+)[)\]])?"
     r"[\"\s:=,;]+(?:CH\d:)?(?P<number>\d+(?:[.,]\d+(?![.\d]))?(?:e[-+]?\d+)?)"
     r" ?(?P<after>[^\W\d][\w/]*)?"
+)
+START = r"t0|t_?start|x[ _]?(?:origin|zero)"
+# A date or a time of day does not match.
+_START = re.compile(
+    rf"(?i)(?<![\w.])(?:{START})(?: ?[(\[](?P<before>\w+)[)\]])?[\"\s:=,;]+"
+    r"(?P<number>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?(?P<after>[^\W\d]\w*)?(?![-:/.\w])"
 )
 
 
@@ -87,6 +93,17 @@ def _units_listed(remark: str) -> list[Unit | None]:
     match = _ALL_IN.search(remark)
     unit = read_unit(match[1]) if match and len(match[1]) + match[1].isupper() > 1 else None
     return [unit] if unit and unit.base not in ("s", "Hz") else []
+
+
+def start_in_remarks(remarks: Sequence[str]) -> float:
+    """The first row's time in seconds, from a line such as "t0 = -5 ms"; otherwise 0."""
+    for remark in remarks:
+        if match := _START.search(remark[:2000]):
+            unit = read_unit(match["after"] or match["before"] or "s")
+            start = float(match["number"].replace(",", "."))
+            if unit and (factor := unit.factor_to(Unit("s"))) and math.isfinite(start):
+                return start * factor
+    return 0.0
 
 
 def rate_in_remarks(remarks: Sequence[str]) -> float | None:

@@ -19,7 +19,7 @@ from sf_gtomo.records.formats.instruments import (
     is_labview,
     without_segment_headers,
 )
-from sf_gtomo.records.formats.remarks import rate_in_remarks, units_in_remarks
+from sf_gtomo.records.formats.remarks import rate_in_remarks, start_in_remarks, units_in_remarks
 from sf_gtomo.records.formats.rows import RowParser
 from sf_gtomo.records.formats.stored import File
 from sf_gtomo.records.formats.text_bytes import decode_lines, line_blocks
@@ -76,6 +76,7 @@ def table_in_text(
         remarks=dialect.remarks,
         stated_units=tuple(units_in_remarks(name, dialect.remarks, dialect.labels, dialect.kinds)),
         sample_rate=rate_in_remarks(dialect.remarks),
+        start=start_in_remarks(dialect.remarks),
         warnings=warnings,
     )
 

@@ -77,7 +77,8 @@ class Demodulation(ModeFunction):
         if not trace.is_complex:
             kernel *= math.sqrt(2)
         kernel = np.ascontiguousarray(kernel.reshape(_SPAN, hop).T)
-        origin = self.phase + 2 * math.pi * self.carrier * trace.start
+        delays = np.zeros(trace.segments) if trace.segment_delays is None else trace.segment_delays
+        origins = self.phase + 2 * math.pi * self.carrier * (trace.start + delays)
         values, positions, level = [], [], None
         for starts, frames in reading.frames(hop, _SPAN):
             if trace.is_complex:
@@ -88,7 +89,8 @@ class Demodulation(ModeFunction):
                 parts = ((frames - level) @ kernel.view(float)).view(complex)
             count = starts.shape[1]
             sums = sum(parts[:, :, lag : lag + count, lag] for lag in range(_SPAN))
-            sums = sums * np.exp(-1j * (turn * (starts % trace.segment_samples) + origin))
+            segment, within = np.divmod(starts, trace.segment_samples)
+            sums = sums * np.exp(-1j * (turn * within + origins[segment]))
             mixed = sums.reshape(trace.channels, -1).T
             values.append(mixed.real if measurement == "homodyne" else real_parts(mixed))
             positions.append(starts.ravel() + _SPAN * hop / 2)

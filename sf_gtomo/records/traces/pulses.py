@@ -11,18 +11,22 @@ from numpy.typing import ArrayLike
 
 from sf_gtomo.gaussian.checks import check_array
 from sf_gtomo.gaussian.symplectic import Array
-from sf_gtomo.inference.finding import Finding
 from sf_gtomo.records.traces.lines import series_warnings, wandering
 from sf_gtomo.records.traces.quantities import check_quantity, written
 from sf_gtomo.records.traces.shots import ModeFunction, Projection, Traces
-from sf_gtomo.records.traces.timing import SEARCHED, Timing, find_timing, pulse_width
+from sf_gtomo.records.traces.timing import Timing, find_timing, pulse_width
+from sf_gtomo.records.traces.timing_faults import (
+    delay_warnings,
+    unequal_misses,
+    untimed_traces,
+    wander_findings,
+)
 from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.records.traces.windows import FRACTIONS, integrated, levelled, tabulated
 
 _SHAPES = ("flat", "gaussian")
 # A flat window that must leave a gap is this many of the pulses' widths long.
 _FLAT_WIDTHS, _LONGEST_FLAT = 2.5, 0.8
-_HARMFUL_WANDER = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +37,9 @@ class Pulses(ModeFunction):
         shape: None or "flat"; "gaussian"; or the pulse's amplitude at the trace's rate.
         width: In seconds. A flat shape's length, by default the period. A Gaussian's full width at
             half its amplitude, by default that of the pulses in the trace.
-        offset: Seconds from the first sample to the middle of a shape. By default each trace's
-            own is found, and in a segment it is the middle.
+        offset: Seconds from the first sample to the middle of a shape, before `rows` or `time`
+            select a stretch. By default each channel's own is found in each trace, and in a
+            segment it is the middle.
         refine: Whether to refine `period`, by up to 2%, and to look for `offset`. Otherwise the
             first period starts at the first sample, unless `offset` says otherwise.
         baseline: Whether to subtract the level between the pulses, which removes hum. By default
@@ -74,11 +79,15 @@ class Pulses(ModeFunction):
         width = self._width(traces, period)
         norm = float(np.linalg.norm(self.shape)) if isinstance(self.shape, np.ndarray) else None
         table = tabulated(self._profile(width, period), int(period + 1e-6), norm)
-        timings = {
-            role: [self._timing(trace, role, period, table) for trace in each]
+        seen = {
+            role: [self._seen(trace, role, period, table) for trace in each]
             for role, each in traces.items()
         }
         stated = Timing(period, self._stated_centre(traces.rate, period))
+        timings = {
+            role: [self._used(x, stated.within(y)) for x, y in zip(seen[role], each, strict=True)]
+            for role, each in traces.items()
+        }
         shots, checks = integrated(traces, timings, stated, table)
         lit = timings.get("vacuum", [None])[0]
         subtract = wandering(checks) and lit is not None if self.baseline is None else self.baseline
@@ -94,8 +103,15 @@ class Pulses(ModeFunction):
         subtract, warnings = weights is not None, series_warnings(checks)
         if wandering(checks) and not subtract:
             warnings[-1] += " With a `width` that leaves a gap, `baseline=True` removes it."
-        notes, findings = self._timing_faults(timings, traces.rate)
+        notes: list[str] = []
+        findings = wander_findings(timings, traces.rate)
+        if self.period is not None and self.refine:
+            notes, untimed = untimed_traces(timings, offset_stated=self.offset is not None)
+            findings = untimed + findings
+        if self.offset is not None or not self.refine:
+            findings += unequal_misses(traces, seen, stated)
         timing = timings["signal"][0] or stated
+        notes += delay_warnings(timing, traces.rate)
         return Projection(
             shots=shots,
             description=self._description(
@@ -171,15 +187,9 @@ class Pulses(ModeFunction):
             return np.ones_like
         return lambda places: np.clip(width / 2 + 0.5 - np.abs(places), 0, 1)
 
-    def _timing(self, trace: Trace, role: str, period: float, table: Array) -> Timing | None:
-        """Return the timing found in `trace`, or None if the stated one is to be used."""
-        if (
-            self.period is None
-            or not self.refine
-            or role == "dark"
-            or trace.segments > 1
-            or period < 3
-        ):
+    def _seen(self, trace: Trace, role: str, period: float, table: Array) -> Timing | None:
+        """Return the timing that `trace` shows, if any."""
+        if self.period is None or role == "dark" or trace.segments > 1 or period < 3:
             return None
         shape = table[FRACTIONS // 2]
         found = find_timing(trace, period, shape)
@@ -191,36 +201,13 @@ class Pulses(ModeFunction):
             found = replace(
                 found, period=period, centre=found.centre + middle * (found.period - period)
             )
-        if self.offset is not None:
-            found = replace(found, centre=self.offset * trace.rate)
         return found
 
-    def _timing_faults(
-        self, timings: dict[str, list[Timing | None]], rate: float
-    ) -> tuple[list[str], list[Finding]]:
-        warnings, findings = [], []
-        lit = {role: each for role, each in timings.items() if role != "dark"}
-        untimed = [role for role, each in lit.items() if not all(each)]
-        if untimed and self.period is not None and self.refine:
-            message = (
-                f"No pulses were found in the {' or the '.join(untimed)} trace within "
-                f"{SEARCHED:.0%} of the period, so the period and offset are used as stated."
-            )
-            if any(any(each) for each in lit.values()) and self.offset is None:
-                message += " Other traces show pulses, so the shots may differ in gain."
-                findings.append(Finding("timing", message))
-            else:
-                warnings.append(message + " That is right for continuous light.")
-        for role, each in lit.items():
-            for timing in filter(None, each):
-                if timing.wander > _HARMFUL_WANDER * timing.period:
-                    message = (
-                        f"The pulses of the {role} trace stray from an even train by about "
-                        f"{written(timing.wander / rate, 's', 2)}, which changes the shots' gain. "
-                        "Use a shorter stretch, or one clock for the laser and the digitiser."
-                    )
-                    findings.append(Finding("timing", message))
-        return warnings, findings
+    def _used(self, seen: Timing | None, stated: Timing) -> Timing | None:
+        """Return the timing of the windows, or None if it is the `stated` one."""
+        if seen is None or not self.refine:
+            return None
+        return seen if self.offset is None else replace(seen, centre=stated.centre, delays=())
 
     def _description(
         self, timing: Timing, refined: bool, width: float, rate: float, levelled: bool

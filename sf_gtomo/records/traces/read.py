@@ -38,7 +38,7 @@ def read_trace(
     segments = options.segments if segments is None else segments
     trace = joined(read_traces(paths, rate, segments, options))
     trace = trace.select(*options.columns) if options.columns else trace
-    return trace[selected_rows(trace, options)] if options.rows or options.time else trace
+    return trace.selected(selected_rows(trace, options)) if options.rows or options.time else trace
 
 
 def read_shape(path: PathLike) -> np.ndarray:
@@ -112,12 +112,15 @@ def _array_trace(
     if any(max(x.shape) != samples for x in chosen):
         raise ValueError(f"The channels in {path} differ in length: {listing(chosen)}.")
     clocks = [x for x in clocks if np.prod(x.shape) in (samples, length)][:1]
+    shared = None
     if clocks and max(clocks[0].shape) < samples:  # One axis serves all segments.
         axis = replace(array_table(path, clocks.pop()), labels=("time",))
-        rate = table_trace(side_by_side(str(path), [axis, replace(axis, labels=("x",))]), rate).rate
+        shared = table_trace(side_by_side(str(path), [axis, replace(axis, labels=("x",))]), rate)
     tables = [array_table(path, x) for x in (*chosen, *clocks)]
     table = side_by_side(str(path), tables) if chosen[0].key else tables[0]
-    return table_trace(table, rate, segments, samples)
+    if shared is None:
+        return table_trace(table, rate, segments, samples)
+    return table_trace(table, shared.rate, segments, samples).replaced(start=shared.start)
 
 
 def _end_to_end(path: File, array: StoredArray, segments: int | None) -> StoredArray:

@@ -77,7 +77,7 @@ class Traces:
     dark: Sequence[Trace] = ()
 
     def __post_init__(self) -> None:
-        first = self.signal[0]
+        first = _with_units(self.signal[0], [x for _, each in self.items() for x in each])
         for role, traces in list(self.items()):
             object.__setattr__(self, role, [_like(first, trace, role) for trace in traces])
 
@@ -184,6 +184,12 @@ class EachSample(ModeFunction):
         )
 
 
+def _with_units(first: Trace, every: Sequence[Trace]) -> Trace:
+    """Return `first`, with the first unit that any trace states for each of its channels."""
+    stated = zip(*(x.units for x in every if x.channels == first.channels), strict=True)
+    return first.replaced(units=tuple(next(filter(None, units), "") for units in stated))
+
+
 def _like(first: Trace, trace: Trace, role: str) -> Trace:
     """Return `trace` in the units of `first`, or refuse it if it cannot be treated alike."""
     name = trace.source or f"a {role} trace"
@@ -200,6 +206,9 @@ def _like(first: Trace, trace: Trace, role: str) -> Trace:
     factors = np.array(
         [_conversion(name, *pair) for pair in zip(trace.units, first.units, strict=True)]
     )
+    if any(first.units) and not any(trace.units):
+        taken = f"{name} states no unit, and is taken to be in {', '.join(first.units)} too."
+        return trace.replaced(warnings=(*trace.warnings, taken))
     if np.all(factors == 1):
         return trace
     return trace.scaled(factors).replaced(units=first.units)
@@ -211,4 +220,4 @@ def _conversion(name: str, unit: str, wanted: str) -> float:
     own, other = read_unit(unit), read_unit(wanted)
     if own and other and (factor := own.factor_to(other)):
         return factor
-    raise ValueError(f"{name} is in {unit}, but the signal in {wanted}. Save them in one unit.")
+    raise ValueError(f"{name} is in {unit}, but another trace in {wanted}. Save them in one unit.")

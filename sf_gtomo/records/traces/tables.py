@@ -29,7 +29,7 @@ def table_trace(
     axis = time_axis(_first_segment(table, columns))
     clock = [] if axis is None or axis.column is None else [axis.column]
     kept: list[np.ndarray] | None = [] if samples is None else None
-    stated, start, counted = axis.rate if axis else None, 0.0, None
+    stated, start, counted = axis.rate if axis else None, axis.start if axis else table.start, None
     if clock or samples is None:
         times, samples, size = _Times(table.name), 0, 0
         unit = table.units[clock[0]] if clock else None
@@ -57,9 +57,13 @@ def table_trace(
         for block in filter(len, kept or table.blocks(columns)):
             yield block if trace.is_complex else block.real
 
-    return trace.replaced(
+    trace = trace.replaced(
         blocks, samples=samples, source=table.name, warnings=tuple(table.warnings)
     ).in_segments(int(agreed(table.name, "segments", counted, segments or counted or 1)))
+    if not clock or trace.segments == 1:
+        return trace
+    unbroken = np.arange(trace.segments) * trace.segment_samples / trace.rate
+    return trace.replaced(segment_delays=np.array(times.delays) if counted else unbroken)
 
 
 def _name(label: str) -> str:
@@ -74,11 +78,12 @@ def _first_segment(table: Table, channels: list[int]) -> Table:
 
 
 class _Times:
-    """Follows a time column, and notes the rows at which it jumps."""
+    """Follows a time column, and notes the rows at which it jumps, with their `delays`."""
 
     def __init__(self, name: str) -> None:
         self._name, self._rows, self._jumps = name, 0, [0]
         self.first = self._last = 0.0
+        self.delays = [0.0]
 
     def add(self, times: np.ndarray, step: float, stored: np.dtype) -> None:
         if not self._rows:
@@ -90,6 +95,7 @@ class _Times:
         rounding = np.abs(times) * 2 * np.finfo(np.result_type(stored, np.float32)).eps
         jumps = ~(np.abs(steps - step) <= 0.9 * step + 10 * coarse + rounding)
         self._jumps += (self._rows + np.flatnonzero(jumps)).tolist()
+        self.delays += (times[jumps] - self.first).tolist()
         self._rows, self._last = self._rows + len(times), float(times[-1])
 
     @property

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.fft import fft, fftfreq, next_fast_len
@@ -22,15 +22,28 @@ _PEAK_OVER_NOISE = 40
 _FOLDED_SAMPLES = 2**21
 _TIMED_SAMPLES = 2**22
 _PARTS = 8
+# A channel shows pulses of its own if they stand out by so many standard errors.
+_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class Timing:
-    """Pulse k is centred on sample `centre` + k `period`, and strays from that by `wander` rms."""
+    """Pulse k is centred on sample `centre` + k `period`, and strays from that by `wander` rms.
+
+    Attributes:
+        delays: How many samples later it comes in each channel, as cables differ; () if alike.
+        error: The standard error of `centre`.
+    """
 
     period: float
     centre: float
     wander: float = 0.0
+    delays: tuple[float, ...] = ()
+    error: float = 0.0
+
+    def within(self, trace: Trace) -> Timing:
+        """Return this timing of a whole recording, for the stretch of it that `trace` is."""
+        return replace(self, centre=self.centre - trace.skipped)
 
 
 def find_timing(trace: Trace, period: float, shape: Array) -> Timing | None:
@@ -52,7 +65,7 @@ def find_timing(trace: Trace, period: float, shape: Array) -> Timing | None:
     shift, angles = _polished(beats, float(shifts[peak]))
     found = 1 / (1 / period + shift / step)
     wander = math.sqrt(angles) * found / (2 * math.pi)
-    return Timing(found, _centre(trace, found, shape), wander)
+    return replace(_centred(trace, found, shape), wander=wander)
 
 
 def pulse_width(trace: Trace, timing: Timing) -> float:
@@ -110,13 +123,27 @@ def _polished(beats: np.ndarray, shift: float) -> tuple[float, float]:
     )
 
 
-def _centre(trace: Trace, period: float, shape: Array) -> float:
+def _centred(trace: Trace, period: float, shape: Array) -> Timing:
+    """Find each channel's centre by itself, or the noisiest would pull the others' windows."""
     filtered = _filtered(head(trace, max(_FOLDED_SAMPLES, round(FEWEST_PULSES * period))), shape)
-    places, variance = _folded(filtered, period, -(len(shape) - 1) / 2)
-    angles = 2 * math.pi * places
-    design = np.column_stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
-    _, along, across = np.linalg.lstsq(design, variance, rcond=None)[0]
-    return math.atan2(across, along) / (2 * math.pi) % 1 * period
+    peaks = np.zeros(trace.channels, complex)
+    for channel, samples in enumerate(filtered):
+        places, variance = _folded(samples[None], period, -(len(shape) - 1) / 2)
+        angles = 2 * math.pi * places
+        design = np.column_stack([np.ones_like(angles), np.cos(angles), np.sin(angles)])
+        level, along, across = np.linalg.lstsq(design, variance, rcond=None)[0]
+        error = 2 * max(level, 1e-300) * math.sqrt(period / len(samples))
+        peaks[channel] = complex(along, across) / error
+    sizes, to_samples = np.abs(peaks), period / (2 * math.pi)
+    shown = sizes > _SHOWN
+    middle = np.sum(peaks[shown] / sizes[shown]) if shown.any() else peaks.sum()
+    delays = np.where(shown, np.angle(peaks * np.conj(middle)), 0) * to_samples
+    return Timing(
+        period,
+        float(np.angle(middle) * to_samples % period),
+        delays=tuple(delays) if shown.sum() > 1 else (),
+        error=to_samples / max(sizes[shown].min() if shown.any() else sizes.max(), 1),
+    )
 
 
 def _folded(samples: np.ndarray, period: float, origin: float) -> tuple[Array, Array]:

@@ -66,6 +66,10 @@ class Trace:
         )
         self.segments = _checked_segments(segments, self.samples)
         self.source = ""
+        # Seconds from `start` to each segment's first sample, if a time column tells them.
+        self.segment_delays: np.ndarray | None = None
+        # The samples that `rows` or `time` took off the front of each segment.
+        self.skipped = 0
         self.warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -188,13 +192,19 @@ class Trace:
         start = self.start + kept.start / self.rate
         return self.replaced(blocks, samples=len(kept) * self.segments, start=start)
 
+    def selected(self, rows: slice) -> Trace:
+        """Return these `rows`, with pulses still timed from this trace's first sample."""
+        return self[rows].replaced(skipped=self.skipped + (rows.start or 0))
+
     def scaled(self, factors: np.ndarray) -> Trace:
         """Return each channel times its factor."""
         return self.replaced(lambda: (block * factors for block in self.blocks()))
 
     def in_segments(self, segments: int) -> Trace:
         """Return the same samples as so many equally long, separately triggered parts."""
-        return self.replaced(segments=_checked_segments(segments, self.samples))
+        delays = self.segment_delays if segments == self.segments else None
+        segments = _checked_segments(segments, self.samples)
+        return self.replaced(segments=segments, segment_delays=delays)
 
     def replaced(self, blocks: Blocks | None = None, **attributes: Any) -> Trace:
         """Return a copy with other attributes, whose samples `blocks` yields if it is given."""

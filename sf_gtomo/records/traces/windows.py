@@ -49,11 +49,9 @@ def integrated(
         table = table[:, trim:-trim]
     shots = {}
     for role, each in traces.items():
-        fallback = found if role == "dark" else stated
         pairs = zip(each, timings[role], strict=True)
-        shots[role] = Shots.joined(
-            [_integrate(Pass(x, role), t or fallback, table) for x, t in pairs]
-        )
+        used = [(x, t or (found if role == "dark" else stated.within(x))) for x, t in pairs]
+        shots[role] = Shots.joined([_integrate(Pass(x, role), t, table) for x, t in used])
     rate = traces.rate / found.period
     return shots, series_checks(shots, rate)
 
@@ -63,15 +61,25 @@ def _integrate(reading: Pass, timing: Timing, table: Array) -> Shots:
     if trace.segments > 1 and timing.period == trace.segment_samples:
         return _integrate_segments(reading, timing, table)
     values, positions, table = [], [], table.astype(np.float32)
-    for first, run, starts in _windows(reading, timing, length):
-        whole = np.rint(starts).astype(np.int64)
-        weights = table.take(np.rint((starts - whole + 0.5) * FRACTIONS).astype(np.intp), axis=0)
-        windows = np.lib.stride_tricks.sliding_window_view(run, length, axis=1)[:, whole - first]
-        values.append(real_parts(np.einsum("cpl,pl->pc", windows, weights)))
+    # The windows are widened on both sides, so that they hold the pulse in every channel.
+    margin = math.ceil(np.abs(timing.delays).max() + 0.5) if timing.delays else 0
+    for first, run, starts in _windows(reading, timing, length + 2 * margin):
+        starts = starts + margin
+        groups = zip(np.split(run, len(timing.delays) or 1), timing.delays or [0], strict=True)
+        sums = [_weighted(samples, starts + delay, first, table) for samples, delay in groups]
+        values.append(real_parts(np.hstack(sums)))
         positions.append(starts + (length - 1) / 2)
     if not values:
         raise ValueError(f"{trace.source or 'The trace'} holds no whole pulse.")
     return Shots.of(reading, np.concatenate(values)[:, None], np.concatenate(positions))
+
+
+def _weighted(run: np.ndarray, starts: Array, first: int, table: Array) -> np.ndarray:
+    """Return the sums (windows, channels) over a `run` that begins at sample `first`."""
+    whole = np.rint(starts).astype(np.int64)
+    weights = table.take(np.rint((starts - whole + 0.5) * FRACTIONS).astype(np.intp), axis=0)
+    windows = np.lib.stride_tricks.sliding_window_view(run, table.shape[1], axis=1)
+    return np.einsum("cpl,pl->pc", windows[:, whole - first], weights)
 
 
 def _windows(reading: Pass, timing: Timing, length: int) -> Iterator[tuple[int, np.ndarray, Array]]:

@@ -124,6 +124,6 @@ def _selected(phased: Phased, options: ReadOptions) -> Phased:
         return phased
     rows = [selected_rows(trace, options) for trace in phased.light]
     light, beside = (
-        [x[r] for x, r in zip(each, rows, strict=False)] for each in (phased.light, phased.beside)
+        list(map(Trace.selected, each, rows)) for each in (phased.light, phased.beside)
     )
     return replace(phased, light=light, beside=beside)
