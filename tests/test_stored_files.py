@@ -33,6 +33,13 @@ def test_an_open_run_remembers_what_was_withdrawn_and_finishes(tmp_path):
     assert gt.trace_distance(SOURCE, run.result().state).upper < run.result().epsilon <= 0.2
 
 
+def test_saved_shots_open_whole():
+    given = {"measurement": "homodyne", "vacuum_variance": 1, "electronic_noise": 0.074}
+    text, arrays = (gt.fit(STORED / f"shots.{suffix}", **given) for suffix in ("csv", "npz"))
+    assert text.copies == arrays.copies == 300
+    assert text.state.cov == pytest.approx(arrays.state.cov)
+
+
 def test_a_spectrum_is_still_written_with_the_same_keys():
     stored = json.loads((STORED / "spectrum.json").read_text())
     power = [0.5, 1.75, 3.0] * np.random.default_rng(0).gamma(400, 1 / 400, (300, 3))

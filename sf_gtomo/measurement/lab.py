@@ -17,9 +17,9 @@ from sf_gtomo.measurement.within import Stated, Within, split
 from sf_gtomo.storage.schema import Stored, declare, encode
 
 PerDetector: TypeAlias = float | Sequence[float]
-"""One number for all detectors, or one for each in the order of the record's columns."""
+"""One number for all detectors, or one for each: in the order of the modes, or xxpp."""
 
-_PER_DETECTOR = ("efficiency", "electronic_noise", "phase_error")
+PER_DETECTOR = ("efficiency", "electronic_noise", "phase_error")
 _TRANSMISSIONS = ("efficiency", "ancilla_efficiency")
 MOST_PHASE_ERROR = 0.5
 
@@ -49,7 +49,7 @@ class Lab(Stored):
 
     Attributes:
         efficiency: Efficiency of the homodyne detectors, in (0, 1]; one number, or one for each
-            detector in the order of the record's columns.
+            detector, in the order of the modes or as x1, x2, ..., p1, p2, ...
         electronic_noise: Variance that a detector adds, with the vacuum's variance as 1; one
             number, or one for each detector.
         max_squeezing_db: The most that an ancilla's squeezer can do, before any loss. Its
@@ -177,7 +177,7 @@ class Lab(Stored):
 
     def _per_detector(self) -> list[tuple[str, PerDetector]]:
         both = *vars(self).items(), *vars(self.tolerances).items()
-        return [(name, value) for name, value in both if name in _PER_DETECTOR]
+        return [(name, value) for name, value in both if name in PER_DETECTOR]
 
 
 def check_per_detector(name: str, value: Any, count: int) -> None:
@@ -193,7 +193,7 @@ def check_per_detector(name: str, value: Any, count: int) -> None:
 def _checked(name: str, value: Any, check: Callable[[str, Any], float]) -> Any:
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    if not (name in (*_PER_DETECTOR, "phase_noise") and isinstance(value, list | tuple) and value):
+    if not (name in (*PER_DETECTOR, "phase_noise") and isinstance(value, list | tuple) and value):
         return check(name, value)
     values = tuple(check(name, each) for each in value)
     return values[0] if len(values) == 1 else values

@@ -29,7 +29,9 @@ class Part:
     """One file or array of a record, before unusable rows are taken out.
 
     `warnings` may grow while `chunks` is read. `units` has the stated unit of each column, and
-    `converted_from` those that the file states, if they are others.
+    `converted_from` those that the file states, if they are others. `names` has the file's name
+    for each column, and `places` its rank among them as the file or the user lists them; `chosen`
+    says that the user did.
     """
 
     name: str
@@ -40,6 +42,32 @@ class Part:
     warnings: Sequence[str] = ()
     units: tuple[Unit | None, ...] = ()
     converted_from: tuple[Unit | None, ...] = ()
+    names: tuple[str, ...] = ()
+    places: tuple[int, ...] = ()
+    chosen: bool = False
+
+    def in_order(self, names: Sequence[str]) -> "Part":
+        """The part with its columns in the order of `names`, if it has just those in another."""
+        alike = sorted(self.names) == sorted(names) and len(set(names)) == self.columns
+        if self.chosen or not alike or self.names == tuple(names):
+            return self
+        order = [self.names.index(name) for name in names]
+
+        def chunks() -> Iterator[Chunk]:
+            for chunk in self.chunks():
+                phases = chunk.phases
+                if phases is not None:
+                    phases = np.broadcast_to(phases, chunk.values.shape)[:, order]
+                yield Chunk(chunk.values[:, order], phases)
+
+        return replace(
+            self,
+            chunks=chunks,
+            understood=f"{self.understood}; then put in the order {', '.join(names)}",
+            units=tuple(self.units[column] for column in order),
+            names=tuple(names),
+            places=tuple(self.places[column] for column in order),
+        )
 
     def in_units(self, wanted: Sequence[Unit | None], owner: str) -> "Part":
         """The part with each column that states a unit converted to the one that `owner` has."""

@@ -15,10 +15,11 @@ from sf_gtomo.records.roles.phase_units import (
     PhaseReading,
     settle_units,
 )
+from sf_gtomo.records.selection import selected
 from sf_gtomo.records.sources import PathLike, open_tables
 from sf_gtomo.records.survey import Blocks, blocks_of, survey_phases
 from sf_gtomo.records.table import Table
-from sf_gtomo.records.units import conversion
+from sf_gtomo.records.units import conversion, split_unit
 
 # Phase columns are read through once before use. Up to this size they are not read again.
 _KEPT_BYTES = 2**28
@@ -30,6 +31,7 @@ def read_record(
     measurement: str,
     options: ReadOptions | None = None,
     exclude: Iterable[object] = (),
+    is_signal: bool = False,
 ) -> Record:
     """The record in one or several files of text, tables or arrays.
 
@@ -40,6 +42,7 @@ def read_record(
         options: What the files leave open.
         exclude: Other records, such as the vacuum's. Where they are paths, their files are left
             out of the folders and archives in `paths`.
+        is_signal: A "calibration" record is a signal at known phases, so `rows` and `time` apply.
 
     Raises:
         ValueError: A file is damaged, too large or ambiguous. The message names the option that
@@ -50,6 +53,8 @@ def read_record(
     options = options or ReadOptions()
     named = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     opened = open_tables(named, measurement, options, exclude)
+    if is_signal and measurement == "calibration":
+        opened = [(selected(table, options), own) for table, own in opened]
     tables = [table for table, _ in opened]
     try:
         layouts = [find_layout(table, measurement, own) for table, own in opened]
@@ -86,6 +91,7 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
         factors = np.array([conversion(table.name, x, "partly", units[0]) for x in stated])
     doubts = [text for text in (layout.doubt, *(r.warning for r in readings)) if text]
     warnings = [*doubts, *table.warnings]
+    names, places = _names_and_places(table, layout)
 
     def chunks() -> Iterator[Chunk]:
         for block in blocks():
@@ -111,7 +117,20 @@ def _part(table: Table, layout: Layout, readings: list[PhaseReading], blocks: Bl
         warnings=warnings,
         units=tuple(units),
         converted_from=tuple(stated) if np.any(factors != 1) else (),
+        names=names,
+        places=places,
+        chosen=bool(layout.given),
     )
+
+
+def _names_and_places(table: Table, layout: Layout) -> tuple[tuple[str, ...], tuple[int, ...]]:
+    """The name of each real column, and its rank among those given, or else in the file."""
+    values = list(layout.values)
+    if layout.stacked or table.kinds[values[0]] == "c":
+        return (), ()
+    listed = [c for c in layout.given if c in values] or sorted(values)
+    names = tuple(split_unit(table.labels[c])[0] or table.labels[c] for c in values)
+    return names if all(names) else (), tuple(map(listed.index, values))
 
 
 def _understood(table: Table, layout: Layout, readings: list[PhaseReading]) -> str:

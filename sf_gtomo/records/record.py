@@ -20,7 +20,8 @@ class Record:
     """Shots from files or arrays, which can be read any number of times.
 
     `rows`, `description` and `warnings` are complete after one full pass over `chunks()`.
-    `column_units` has the unit of each column: that of the first file to state one.
+    `column_units` has the unit of each column: that of the first file to state one. `names`
+    and `places` are the first file's, and later files follow its order of names.
     """
 
     def __init__(self, parts: Sequence[Part], *, measurement: str) -> None:
@@ -34,6 +35,8 @@ class Record:
         modes = first.columns if measurement == "homodyne" else first.columns // 2
         if modes > MAX_MODES:
             raise ValueError(f"{first.name} holds {modes} modes; the limit is {MAX_MODES}.")
+        self.names, self.places = first.names, first.places or tuple(range(first.columns))
+        parts = [part.in_order(self.names) for part in parts]
         stated = [part.units for part in parts if part.units]
         self.column_units: tuple[Unit | None, ...] = tuple(
             next((units[column] for units in stated if units[column]), None)
@@ -62,6 +65,13 @@ class Record:
                 f"The record's columns are in {listed(self.column_units)}, and a `vacuum_variance` "
                 f"has no unit, so they need one each. {remedy}"
             )
+
+    def in_order_of(self, other: "Record") -> "Record":
+        """This record with its columns in the order of those of the same names in `other`."""
+        parts = [part.in_order(other.names) for part in self._parts]
+        if all(new is old for new, old in zip(parts, self._parts, strict=True)):
+            return self
+        return Record(parts, measurement=self.measurement)
 
     def in_units_of(self, signal: "Record", vacuum: "Record | None" = None) -> "Record":
         """This calibration record in the units of `signal`, or else in those of `vacuum`."""

@@ -28,6 +28,7 @@ from sf_gtomo.records.sf_results import is_sf_result, samples_of
 from sf_gtomo.records.sources import names_files
 from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
+from sf_gtomo.workflows.detector_lists import order_in_doubt
 from sf_gtomo.workflows.outcome import Remarks
 
 Readings: TypeAlias = ArrayLike | os.PathLike[str] | Sequence[str | os.PathLike[str]] | Record
@@ -97,6 +98,8 @@ def calibrate(
         if signal is not None:
             signal.check_vacuum_variance(variance)
     blanks, remarks, repeats = {}, Remarks(), Repeats()
+    if signal is not None and (doubt := order_in_doubt(signal, "vacuum_variance", variance)):
+        remarks = Remarks((), (doubt,))
     skews = _skews(lab, detectors, mixer)
     opened: dict[str, Record] = {}
     for name, source in (("vacuum", vacuum), ("dark", dark)):
@@ -104,6 +107,8 @@ def calibrate(
             continue
         try:
             record = open_blank(source, checked_options(options))
+            for earlier in filter(None, (opened.get("vacuum"), signal)):
+                record = record.in_order_of(earlier)
             record = record.in_units_of(
                 signal or opened.get("vacuum", record), opened.get("vacuum")
             )

@@ -99,8 +99,13 @@ def sandwich(
         # The fit has bent to that block, and its errors would describe a wrong ellipse.
         shares, blocking = np.full_like(shares, _NEARLY_ALL), replace(blocking, notes=(_GLITCH,))
     leverage = Leverage(as_shifts(root.T, width), shares) if len(total) <= _MOST_AXES else None
+    worst = shares.max()
+    if leverage is not None and len(total) > state:
+        # No figure depends on the other parameters, however few blocks decide those.
+        span = np.linalg.qr(root[:state].T)[0]
+        worst = min(np.linalg.eigvalsh(span.T * shares @ span)[-1], worst)
     influence = Influence(
-        as_shifts(vectors, width), 1 / shares.max() - 1, leverage=leverage, by_block=True
+        as_shifts(vectors, width), 1 / worst - 1, leverage=leverage, by_block=True
     )
     hidden = as_shifts(axes[:, :unseen].T, width) if unseen else None
     return Sandwich(step, influence, hidden, blocking, width)

@@ -50,6 +50,11 @@ class Cells:
     def __getitem__(self, chosen: slice | np.ndarray) -> Cells:
         return Cells(*(getattr(self, field.name)[chosen] for field in fields(self)))
 
+    def without_light(self) -> Cells:
+        """Return the same monitors beside steady noise."""
+        steady = np.broadcast_to(np.eye(self.modes), self.squares.shape)
+        return replace(self, means=np.zeros_like(self.means), squares=steady)
+
     def without_means(self) -> Cells:
         """Return the cells of a state whose displacement counts as noise."""
         return replace(self, means=np.zeros_like(self.means))

@@ -71,18 +71,12 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
         )
     labels = rows.labels(_cell_count(rows.merged(rows.labels(_MOST_CELLS)), source))
     cells = rows.merged(labels)
-    best = None
-    for paths in _starts(cells, source, level):
-        best = _better(best, cells, np.ones(len(cells), bool), paths, source)
-    for _ in range(_MOST_SPLITS):
-        if best is None or (split := split_paths(best[0])) is None:
-            break
-        # A shaking phase would be cut to pieces.
-        if min(path.widest for path in split) < _LEAST_RANGE:
-            break
-        earlier, best = best, _better(best, cells, best[1], split, source)
-        if best is earlier:
-            break
+    if source == "fringe":
+        # Past a missed turn the light runs backwards, and would drag the phases off the fringe.
+        best = _best_fit(cells.without_light(), source, level)
+        best = best and _better(None, cells, best[1], list(best[0].paths), source)
+    else:
+        best = _best_fit(cells, source, level)
     if best is None:
         raise UndeterminedError(
             "The sweep has too many strokes to fit each on its own. Select a stretch of `time` "
@@ -98,6 +92,23 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
         )
     places = np.where(kept, np.cumsum(kept) - 1, CUT)[labels]
     return Recovery(_physical(curves) if curves.fringes else _upright(curves), places)
+
+
+def _best_fit(cells: Cells, source: str, level: float) -> _Fit | None:
+    """Fit from each rough path, then split the best one's strokes while that pays."""
+    best = None
+    for paths in _starts(cells, source, level):
+        best = _better(best, cells, np.ones(len(cells), bool), paths, source)
+    for _ in range(_MOST_SPLITS):
+        if best is None or (split := split_paths(best[0])) is None:
+            break
+        # A shaking phase would be cut to pieces.
+        if min(path.widest for path in split) < _LEAST_RANGE:
+            break
+        earlier, best = best, _better(best, cells, best[1], split, source)
+        if best is earlier:
+            break
+    return best
 
 
 def _better(

@@ -1,7 +1,7 @@
 """Give a table's columns their roles: by the user's flags, by their names, by their values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -30,6 +30,7 @@ class Layout:
         stacked: The columns are one mode at several phases, not several modes.
         quadrature_pairs: The first half of the columns is x and the second p.
         doubt: What had to be assumed.
+        given: The quadrature columns that the user named, in that order.
     """
 
     values: Sequence[int]
@@ -38,6 +39,7 @@ class Layout:
     stacked: bool = False
     quadrature_pairs: bool = False
     doubt: str = ""
+    given: Sequence[int] = ()
 
 
 def find_layout(table: Table, measurement: str, options: ReadOptions) -> Layout:
@@ -48,7 +50,7 @@ def find_layout(table: Table, measurement: str, options: ReadOptions) -> Layout:
     else:
         layout = columns.homodyne() if measurement == "homodyne" else columns.calibration()
     refuse_noise_levels(table, [c for c in layout.values if columns.holds_levels(c)])
-    return layout
+    return replace(layout, given=columns.given)
 
 
 class _Columns(Candidates):

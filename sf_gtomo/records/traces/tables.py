@@ -15,6 +15,8 @@ from sf_gtomo.records.units import Unit, split_unit
 
 # Text is parsed once if its numbers take no more than this.
 _KEPT_BYTES = 2**28
+# Rounding the times does not lengthen a step this many times.
+_LEAP = 3
 
 
 def table_trace(
@@ -71,9 +73,12 @@ def _name(label: str) -> str:
 
 
 def _first_segment(table: Table, channels: list[int]) -> Table:
-    """Return the table with its first rows cut where a time column starts again."""
+    """Return the table with its first rows cut where a time column starts again, or leaps."""
     axes = [column for column in table.numeric if column not in channels]
-    restarts = np.flatnonzero(np.any(np.diff(table.head[:, axes].real, axis=0) < 0, axis=1))
+    steps = np.diff(table.head[:, axes].real, axis=0)
+    usual = np.median(steps, axis=0) if steps.size else 0
+    leaps = (usual > 0) & (steps > _LEAP * usual)
+    restarts = np.flatnonzero(np.any((steps < 0) | leaps, axis=1))
     return replace(table, head=table.head[: restarts[0] + 1]) if len(restarts) else table
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Sequence
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,12 @@ from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given, lab_with
+from sf_gtomo.workflows.detector_lists import (
+    check_array_order,
+    check_order,
+    for_each_column,
+    lab_for,
+)
 from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
 from sf_gtomo.workflows.fit.homodyne import fit_homodyne
 from sf_gtomo.workflows.fit.swept import fit_swept
@@ -39,7 +46,7 @@ from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.provenance import with_provenance
 from sf_gtomo.workflows.screening import Screen
 from sf_gtomo.workflows.tables.given import Given
-from sf_gtomo.workflows.traces.saving import write_shots
+from sf_gtomo.workflows.traces.saving import saved_remarks, write_shots
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
 _GUARANTEES = ("auto", "finite-sample", "asymptotic")
@@ -77,7 +84,7 @@ def fit(
             (shots, n), and hold x cos(phase) + p sin(phase). Or a `NoiseTable`, a
             `Histogram`, or files of noise levels.
         vacuum_variance: The shot-noise variance of one real column, without electronic noise; one
-            number, or one for each column. Either this or `vacuum` is required.
+            number, or a list as for `efficiency`. Either this or `vacuum` is required.
         phases: For homodyne arrays: radians, in the shape of `samples`. For traces: one for each
             sample, segment or trace. "sweep", or a `Sweep`, recovers them from the record.
         delta: The chance that the certificate is wrong, calibration records included.
@@ -85,8 +92,8 @@ def fit(
             with `phases`.
         vacuum: A record taken with the signal blocked: an array or paths. Its mean is subtracted.
         dark: A record taken with the local oscillator blocked too.
-        efficiency: Of the detectors; one number, or one for each column. The result is the state
-            before them.
+        efficiency: Of the detectors; one number, one for each mode, or for heterodyne one for each
+            of x1, x2, ..., p1, p2, ... The result is the state before them.
         electronic_noise: Its variance over the shot noise's, if there is no `dark` record.
         guarantee: For homodyne: "finite-sample", "asymptotic" (tighter, with measured coverage), or
             "auto", which takes the first once the record pins every variance to 10%.
@@ -142,7 +149,10 @@ def fit(
     if reference is not None:
         if takes_traces(samples, mode, phases, None):
             raise ValueError("A `reference` goes with I/Q shots or histograms, not with traces.")
-        return fit_summary(_open(samples, phases, measurement, options, (reference.record,)), None)
+        record = _open(samples, phases, measurement, options, (reference.record,))
+        check_order(record, gain=split(reference.gain)[0])
+        given = replace(given, lab=lab_for(lab, record))
+        return fit_summary(record, None)
     check_units_given(vacuum_variance, vacuum)
     traced = None
     if takes_traces(samples, mode, phases, save_shots):
@@ -155,10 +165,16 @@ def fit(
         return fit_summary(samples, phases)
     if lab.jitters and guarantee == "finite-sample":
         raise ValueError("with `phase_noise` the certificate is asymptotic; leave `guarantee` out")
+    lab, saved = lab_for(lab, record), Remarks()
+    if names_files(samples):
+        noiseless = (
+            vacuum_variance is not None and dark is None and not np.any(lab.electronic_noise)
+        )
+        saved = saved_remarks(samples, (vacuum, dark), noiseless=noiseless)
     units = calibrate(
         lab,
         record.columns,
-        vacuum_variance=vacuum_variance,
+        vacuum_variance=for_each_column(vacuum_variance, record),
         vacuum=vacuum,
         dark=dark,
         level=FIT_ALARMS["blanks"],
@@ -179,8 +195,7 @@ def fit(
         else:
             fitted = fit_heterodyne(*arguments)
     read = Remarks((), record.warnings, Reports(record=record.description)) + units.remarks
-    if traced:
-        read += traced.remarks
+    read += traced.remarks if traced else saved
     return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
 
 
@@ -212,7 +227,9 @@ def _open(
         if options.rows or options.time:
             raise ValueError("`rows` and `time` select from files and traces; slice an array.")
         measurement = measurement or ("heterodyne" if phases is None else "homodyne")
-        return record_from_arrays(samples, phases, measurement=measurement)
+        record = record_from_arrays(samples, phases, measurement=measurement)
+        check_array_order(samples, record, options, blanks)
+        return record
     if phases is not None:
         raise ValueError(
             "phases go with an array of samples. For files that hold none, pass "

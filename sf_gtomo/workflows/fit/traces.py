@@ -27,11 +27,12 @@ _LISTED_TRACES = 6
 
 @dataclass(frozen=True, eq=False)
 class Traced:
-    """The `shots` that `traces` gave in a `measurement`."""
+    """The `shots` that `traces` gave in a `measurement`; `places` are as in `Part`."""
 
     traces: Traces
     shots: TraceShots
     measurement: str
+    places: tuple[int, ...] = ()
 
     def record(self, role: str) -> Record | None:
         """Return the shots of "signal", "vacuum" or "dark", if there are such traces."""
@@ -55,6 +56,7 @@ class Traced:
             chunks=chunks,
             understood=traces[0].sampling + (", and others" if len(traces) > 1 else ""),
             warnings=[warning for trace in traces for warning in trace.warnings],
+            places=self.places,
         )
         return Record([part], measurement=self.measurement if role == "signal" else "calibration")
 
@@ -110,6 +112,7 @@ def traced_shots(
     else:
         raise ValueError(f"`mode` must be a Band, Pulses or Demodulation, got {mode!r}.")
     first = traces.signal[0]
+    places: tuple[int, ...] = ()
     paired = first.is_complex or isinstance(mode, Demodulation)
     if measurement is None and (names_files(samples) or not (phased.stated or paired)):
         raise ValueError('Say which `measurement` this is: "homodyne" or "heterodyne".')
@@ -127,22 +130,24 @@ def traced_shots(
         raise ValueError("`phases` belong to homodyne traces, but the measurement is heterodyne.")
     else:
         phased = replace(phased, beside=(), fixed=(), understood="")
-        traces = traces if paired else _in_pairs(traces, options)
+        if not paired:
+            places = _in_pairs(first.channels, options)
+            traces = Traces(
+                **{role: [x.at(list(places)) for x in xs] for role, xs in traces.items()}
+            )
     shots = phased_shots(mode.project(traces, measurement), phased, delta)
     if not isinstance(mode, EachSample):
         shots = replace(shots, findings=(*shots.findings, *trace_copies(traces)))
-    return Traced(traces, shots, measurement)
+    return Traced(traces, shots, measurement, places)
 
 
-def _in_pairs(traces: Traces, options: ReadOptions) -> Traces:
-    """Return real heterodyne channels in xxpp order."""
-    count = traces.signal[0].channels
+def _in_pairs(count: int, options: ReadOptions) -> tuple[int, ...]:
+    """Return the positions of so many real heterodyne channels, in xxpp order."""
     if count % 2 or (count > 2 and options.ordering is None):
         raise ValueError(
             f"Heterodyne needs a channel each for I and Q, got {count}. For several modes state "
             "their `ordering`; for one beat note, demodulate at its `carrier`."
         )
     if options.ordering != "xpxp":
-        return traces
-    order = [*range(0, count, 2), *range(1, count, 2)]
-    return Traces(**{role: [x.at(order) for x in each] for role, each in traces.items()})
+        return tuple(range(count))
+    return (*range(0, count, 2), *range(1, count, 2))

@@ -16,6 +16,7 @@ from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.sources import names_files
 from sf_gtomo.workflows.calibration import Calibrated, Readings, calibrate
+from sf_gtomo.workflows.detector_lists import check_array_order
 from sf_gtomo.workflows.lab_run.ledger import Ledger
 
 
@@ -25,12 +26,18 @@ def open_record(
     """Return the files or samples `given` as a record with a column for each detector."""
     # A homodyne setting fixes the phases, so only the quadratures are read, as of a vacuum record.
     kind, width = "calibration" if setting.homodyne else "heterodyne", setting.detectors
+    options = checked_options(options)
     if names_files(given):
         # The round's table tells the user this order.
-        options = replace(checked_options(options), expected_ordering="xxpp")
-        record = read_record(given, measurement=kind, options=options, exclude=blanks)
+        options = replace(options, expected_ordering="xxpp")
+        record = read_record(
+            given, measurement=kind, options=options, exclude=blanks, is_signal=True
+        )
     else:
+        if options.rows or options.time:
+            raise ValueError("`rows` and `time` select from files; slice an array.")
         record = record_from_arrays(given, measurement=kind)
+        check_array_order(given, record, options, blanks)
     if record.columns != width:
         raise ValueError(
             f"The record must have {width} real columns, one for each detector, got "

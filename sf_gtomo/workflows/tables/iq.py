@@ -118,7 +118,7 @@ def _open(source: Any, signal: Histogram | Record, given: Given) -> Histogram | 
     if isinstance(source, Histogram):
         return source
     if isinstance(signal, Record):
-        return open_blank(source, given.options).in_units_of(signal)
+        return open_blank(source, given.options).in_order_of(signal).in_units_of(signal)
     if not names_files(source):
         return open_blank(source, given.options)
     paths = source if isinstance(source, list | tuple) else [source]

@@ -63,6 +63,7 @@ def _moving(stated: TraceShots, angles: Angles) -> TraceShots:
         contrast = float(variances.max() / variances.min())
     if blur * (contrast - 1) / 2 < _NEGLIGIBLE * math.sqrt(2 / rows.counts.sum()):
         return replace(stated, curves=curves if shared else None)
+    stated = replace(stated, blurred=True)
     moves = f"The phase moves by {math.sqrt(blur / 2):.2g} rad rms within a shot"
     if curves is None:
         message = f"{moves}, which hides squeezing. Give the band a wider `resolution`."

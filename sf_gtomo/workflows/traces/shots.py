@@ -28,6 +28,7 @@ class TraceShots:
             shot. The shots and their phases alone would then give a wrong state or error bar.
         through_mean: Whether the light's displacement took part in recovering the phases.
         places: Each row's cell among those of recovered `curves`.
+        blurred: Whether stated phases move enough within a shot to matter.
     """
 
     projection: Projection
@@ -37,6 +38,7 @@ class TraceShots:
     curves: SweptModel | None = None
     through_mean: bool = True
     places: np.ndarray | None = None
+    blurred: bool = False
     assumptions: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     findings: tuple[Finding, ...] = ()

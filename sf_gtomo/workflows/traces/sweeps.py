@@ -9,7 +9,7 @@ import numpy as np
 
 from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.inference.sweep.cells import Cells
-from sf_gtomo.inference.sweep.estimate import misfit_findings
+from sf_gtomo.inference.sweep.estimate import fringe_findings, misfit_findings
 from sf_gtomo.inference.sweep.fitting import SweptModel
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError, Recovery, recover
@@ -23,7 +23,9 @@ from sf_gtomo.workflows.traces.shots import TraceShots, row_cells
 _FALSE_PHASES = 1e-3
 _MISFIT_LEVEL = 1e-3
 # A displacement gives phases if it exceeds this many deviations of the vacuum, and its hum.
-_LEAST_DISPLACEMENT, _OVER_HUM = 0.3, 4
+_LEAST_DISPLACEMENT, _OVER_HUM = 0.1, 4
+# In the same unit, the hum that is feared if no vacuum trace shows it.
+_UNSEEN_HUM = 0.075
 _HUM_CELLS = 16384
 
 
@@ -45,7 +47,9 @@ def swept_shots(projection: Projection, phased: Phased, delta: float) -> TraceSh
         if source != "fringe" and not through_mean:
             _refuse_hum(rows, projection, level)
         recovery = recover(rows if through_mean else rows.without_means(), source, level)
-        findings = misfit_findings(recovery.curves, _MISFIT_LEVEL)
+        findings = fringe_findings(recovery.curves) or misfit_findings(
+            recovery.curves, _MISFIT_LEVEL
+        )
     except NoPhaseDependenceError as error:
         raise NoPhaseDependenceError(f"{error} {_steady_level(projection)}") from None
     curves = recovery.curves
@@ -71,7 +75,7 @@ def _is_displaced(rows: Cells, projection: Projection) -> bool:
     """Whether the mean swings by more than hum could, which would pass for a swept displacement."""
     vacuum: Shots | None = projection.shots.get("vacuum")
     noise = np.diff((vacuum or projection.shots["signal"]).flat, axis=0).std() / math.sqrt(2)
-    hum = 0.0 if vacuum is None else swing(vacuum.flat)
+    hum = _UNSEEN_HUM * noise if vacuum is None else swing(vacuum.flat)
     return swing(rows.means) > max(_LEAST_DISPLACEMENT * noise, _OVER_HUM * hum)
 
 
