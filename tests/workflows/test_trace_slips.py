@@ -163,8 +163,8 @@ def test_a_fringe_under_a_triangle_gives_a_certificate(rng, turn):
 
 def test_a_weak_displacement_keeps_its_sign_from_trace_to_trace(rng):
     traces = []
-    for start in (0, 3, 1, 4.5):
-        phases = start + np.linspace(0, 8, 15_000)
+    for start in rng.uniform(0, 7, 8):
+        phases = start + np.linspace(0, 8, 10_000)
         deviations = np.hypot(0.7 * np.cos(phases), 1.6 * np.sin(phases))
         traces.append(gt.Trace(rng.normal(0.27 * np.cos(phases), deviations), 1))
     vacuum = gt.Trace(rng.normal(size=200_000), 1)
