@@ -89,6 +89,8 @@ def table_options(args: argparse.Namespace, options: ReadOptions) -> dict[str, A
             "--shots, --rbw and --averaging-time go with noise levels against phase or time. The "
             "errors of spectra come from their scatter."
         )
+    if args.ramp or args.fringe or args.pulses or args.carrier:
+        raise ValueError("Noise levels take no --ramp, --fringe, --pulses or --carrier.")
     table = NoiseTable.read(
         args.files,
         phases=SWEEP if args.phases == SWEEP else None,

@@ -22,7 +22,7 @@ _UNPREFIXED = {
 # Powers, spectral densities and rms values, which say how large noise is and are not noise.
 _LEVEL = re.compile(
     r"db(?:m|m?v|uv|c|fs|w)?(?:rms)?(?: ?/ ?hz)?|[mun]?[va] ?(?:_?rms|\^?2|\*\*2)(?: ?/.*hz\)?)?"
-    r"|[mun]?[vaw] ?/.*hz\)?",
+    r"|[mun]?[va] ?_?rms\^?2|[munpf]?[vaw] ?_?(?:rms|pk|pp)?(?:\^?2|\*\*2)? ?/.*hz\)?",
     re.IGNORECASE,
 )
 _BRACKETED = re.compile(r"[(\[{<]\s*(?:in |units?\s*[:=]\s*)?([^()\[\]{}<>]+?)\s*[)\]}>]")
@@ -133,5 +133,6 @@ def listed(units: Sequence[Unit | None]) -> str:
 
 def _plain(text: str) -> str:
     text = unicodedata.normalize("NFKC", text[:200]).strip()
+    text = re.sub(r"(?i)sqrt ?\(hz\)|hz\^\(?(?:1/2|0?\.5)(?:\)(?=.*[)\]]))?", "√Hz", text)
     # The second form is a micro sign in UTF-8 that was read as cp1252.
     return re.sub("Â?\N{GREEK SMALL LETTER MU}", "u", text)

@@ -29,14 +29,19 @@ class BandLevel(NamedTuple):
 def band_level(frequencies: Array, levels: Array, low: float, high: float) -> BandLevel | None:
     """Return the mean of the bins with low <= frequency <= high; None if there are none.
 
-    Its error is s sqrt(sum m^2) / n, with m a smooth trend through at least 64 bins around the
+    Each bin has a weight w in proportion to its width, so that linear and logarithmic axes agree.
+    The error is s sqrt(sum w^2 m^2), with m a smooth trend through at least 64 bins around the
     band, and s the scatter of `levels` / m. Lines and sharp features count as scatter.
     """
     start = int(np.searchsorted(frequencies, low))
     stop = int(np.searchsorted(frequencies, high, "right"))
     if start == stop:
         return None
-    level, size = float(levels[start:stop].mean()), max(stop - start, _FEWEST_BINS_AROUND)
+    # The nearer neighbour gives the width, since the other may lie beyond a gap.
+    steps = np.pad(np.diff(frequencies), 1, "edge") if len(frequencies) > 1 else np.ones(2)
+    weights = np.minimum(steps[start:stop], steps[start + 1 : stop + 1])
+    weights /= weights.sum()
+    level, size = float(weights @ levels[start:stop]), max(stop - start, _FEWEST_BINS_AROUND)
     first = max(min((start + stop - size) // 2, len(levels) - size), 0)
     around = levels[first : first + size]
     if len(around) <= _TREND_DEGREE + 1 + FEWEST_DEGREES:
@@ -46,5 +51,5 @@ def band_level(frequencies: Array, levels: Array, low: float, high: float) -> Ba
     trend *= np.mean(around / trend)
     seen = scatter(around / trend - 1, design, shortest=_CORRELATED_BINS)
     inside = trend[start - first : stop - first]
-    error = math.sqrt(seen.variance * np.sum(inside**2)) / len(inside)
+    error = math.sqrt(seen.variance * np.sum((weights * inside) ** 2))
     return BandLevel(level, error, seen.degrees)

@@ -23,6 +23,10 @@ _TIMING = re.compile(
     r"[\"\s:=,;]+(?:CH\d:)?(?P<number>\d+(?:[.,]\d+(?![.\d]))?(?:e[-+]?\d+)?)"
     r" ?(?P<after>[^\W\d][\w/]*)?"
 )
+_BANDWIDTH = re.compile(
+    r"(?i)^\W*(?:rbw|res(?:olution)?\.? ?(?:bw|bandwidth))[\"\s:=,;]+"
+    r"(?P<number>\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)[\"\s,;]*(?P<unit>[km]?hz)?"
+)
 START = r"t0|t_?start|x[ _]?(?:origin|zero)"
 # A date or a time of day does not match.
 _START = re.compile(
@@ -104,6 +108,16 @@ def start_in_remarks(remarks: Sequence[str]) -> float:
             if unit and (factor := unit.factor_to(Unit("s"))) and math.isfinite(start):
                 return start * factor
     return 0.0
+
+
+def bandwidth_in_remarks(remarks: Sequence[str]) -> float | None:
+    """An analyser's resolution bandwidth in Hz, from a line such as "RBW;300;kHz"."""
+    for remark in remarks:
+        if match := _BANDWIDTH.search(remark[:2000]):
+            unit = read_unit(match["unit"] or "Hz") or Unit("Hz")
+            number = float(match["number"].replace(",", "."))
+            return float(f"{number * (unit.factor_to(Unit('Hz')) or 1):.6g}")
+    return None
 
 
 def rate_in_remarks(remarks: Sequence[str]) -> float | None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -19,6 +20,8 @@ _COUNT_WORDS = {"n", "count", "counts", "shots", "samples", "nshots", "nsamples"
 _ERROR_WORDS = {"err", "error", "errors", "uncertainty", "sem", "stderr"}
 _MEAN_WORDS = {"mean", "means", "offset"}
 _DARK_WORDS = {"dark", "electronic"}
+# With the local oscillator blocked, no shot noise is left.
+_NO_LIGHT = re.compile(r"\b(lo|oscillator|laser|all|both)( beams?)? blocked|blocked (lo|local)\b")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -66,6 +69,7 @@ def level_columns(table: Table, options: ReadOptions, role: str, first_is: str) 
     chosen, phases = (find_columns(table, x) for x in (options.columns, options.phase_columns))
     frequency = frequency_column(table)
     axes = [c for c in table.numeric if is_axis(table, c) or c == frequency]
+    axes = [c for c in axes if not _is_blank(table, c) or c == frequency]
     free = [c for c in table.numeric if c not in (*axes, *chosen, *phases)]
     if not phases and not angles_in([table.labels[c] for c in free], alike=True):
         named = [c for c in free if read_label(table.labels[c]).is_phase]
@@ -99,9 +103,7 @@ def level_columns(table: Table, options: ReadOptions, role: str, first_is: str) 
 
 
 def _levels(table: Table, chosen: list[int], free: list[int], role: str) -> dict[int, str]:
-    blanks = {
-        c: _blank(table.labels[c]) for c in free if read_label(table.labels[c]).is_calibration
-    }
+    blanks = {c: _blank(table.labels[c]) for c in free if _is_blank(table, c)}
     rest = [c for c in free if c not in blanks]
     if role != "signal":
         chosen, blanks = chosen or [c for c in blanks if blanks[c] == role], {}
@@ -119,11 +121,25 @@ def _levels(table: Table, chosen: list[int], free: list[int], role: str) -> dict
             f"{table.name} has levels in {table.call(found)}. Say which is the {role}'s, as "
             f"{table.name}:NAME."
         )
+    # "variance 1" was chosen, so "vacuum 2" belongs with "variance 2" and another detector.
+    others = {_numbers(table, c) for c in rest} - {_numbers(table, c) for c in found} - {()}
+    blanks = {c: own for c, own in blanks.items() if _numbers(table, c) not in others}
     return {**dict.fromkeys(found, role), **blanks}
 
 
+def _numbers(table: Table, column: int) -> tuple[str, ...]:
+    return tuple(filter(str.isdigit, read_label(table.labels[column]).words))
+
+
+def _is_blank(table: Table, column: int) -> bool:
+    """A bare "shot" numbers the rows, but "shot (dB)" is their noise."""
+    label = read_label(table.labels[column])
+    return label.is_calibration or (label.words == ("shot",) and bool(scale_of(table, column)))
+
+
 def _blank(label: str) -> str:
-    return "dark" if _DARK_WORDS & set(read_label(label).words) else "vacuum"
+    words = read_label(label).words
+    return "dark" if _DARK_WORDS & set(words) or _NO_LIGHT.search(" ".join(words)) else "vacuum"
 
 
 def _are_counts(words: set[str]) -> bool:

@@ -10,6 +10,7 @@ import numpy as np
 
 from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.files import PathLike
+from sf_gtomo.records.formats.remarks import bandwidth_in_remarks
 from sf_gtomo.records.levels.columns import LevelColumns, level_columns
 from sf_gtomo.records.levels.scales import Scale, scale_of
 from sf_gtomo.records.options import ReadOptions
@@ -126,14 +127,20 @@ def _curves(
     curves, doubts = [], []
     for column, role in columns.levels.items():
         name, label = f"{table.call([column])} of {table.name}", table.labels[column]
-        scale = _scale(name, scale_of(table, column), levels, like)
-        like = like or scale
+        written = _scale(name, table, column, levels, like)
+        like = like or written
+        scale, factor = written.converted(like)
+        scale.check_like(f"The {name}", like)
         full = np.isfinite([data[column], *shared.values()]).all(axis=0)
         if not full.any():
             raise ValueError(f"The {name} holds no row of finite numbers.")
         if not full.all():
             doubts.append(f"left out {np.sum(~full)} of {full.size} rows, which lack a number.")
-        if "squeezing" in read_label(label).words and columns.phase is not None:
+        positive = scale.kind == "db" and np.median(data[column][full]) > 0
+        words = read_label(label).words
+        if "squeezing" in words and (
+            columns.phase is not None or (positive and "anti" not in words)
+        ):
             doubts.append(f"{label!r} is taken as the noise level, which squeezing lowers.")
         alone = list(columns.levels.values()).count(role) == 1
         curves.append(
@@ -142,7 +149,7 @@ def _curves(
                 title=table.stem if several and alone else label or f"column {column + 1}",
                 role=role,
                 scale=scale,
-                variances=scale.variances(f"The {name}", data[column][full]),
+                variances=factor * scale.variances(f"The {name}", data[column][full]),
                 **{key: values[full] for key, values in shared.items()},
             )
         )
@@ -151,20 +158,25 @@ def _curves(
     return curves, doubts
 
 
-def _scale(name: str, stated: Scale | None, levels: str | None, like: Scale | None) -> Scale:
+def _scale(name: str, table: Table, column: int, levels: str | None, like: Scale | None) -> Scale:
+    stated = scale_of(table, column)
+    if like and stated and stated.kind == like.overruled:
+        levels = levels or like.kind  # The same header as the signal's means the same.
     if levels is not None and (stated is None or stated.kind != levels):
         # "dB" may be of any reference, and "power" on any scale. A unit is not overruled.
         if stated and stated.unit and (stated.kind, levels) != ("db", "dbm"):
             raise ValueError(f'The {name} holds {stated}, which contradicts `levels="{levels}"`.')
-        stated = Scale(levels)
+        stated = Scale(levels, overruled=stated.kind if stated else "")
     scale = stated or like
     if scale is None:
         raise ValueError(
             f'Nothing says on which scale the {name} is. Pass `levels="db"` (relative to shot '
             'noise), `levels="dbm"`, `levels="variance"` or `levels="rms"`.'
         )
-    scale.check_like(f"The {name}", like or scale)
-    return scale
+    # A plain unit such as mV names no scale, but still has to match the others'.
+    unit = table.units[column]
+    plain = str(unit) if unit and not unit.is_level else scale.unit
+    return replace(scale, unit=plain, rbw=bandwidth_in_remarks(table.remarks))
 
 
 def _with_phases(

@@ -13,6 +13,7 @@ from sf_gtomo.records.levels.curves import all_rows
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.roles.labels import pair_quadratures, read_label
 from sf_gtomo.records.sources import open_tables
+from sf_gtomo.records.units import Unit
 
 _EVEN = 0.02
 # How the readers of shots say that they turned a wide table.
@@ -21,13 +22,17 @@ _TURNED = (", with lines read as columns", ", shots along its last axis")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """A file's `values` (rows, columns), and the `centres` of the bins along each axis."""
+    """A file's `values` (rows, columns), and the `centres` of the bins along each axis.
+
+    `units` are those of its columns, or of x and p once it has `centres`.
+    """
 
     values: Array
     form: str
     labels: tuple[str, ...]
     warnings: tuple[str, ...]
     centres: list[Array] | None = None
+    units: tuple[Unit | None, ...] = ()
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -74,14 +79,20 @@ def grid_in_file(path: PathLike, options: ReadOptions) -> Grid:
     grid = _cells(path, options)
     values = grid.values
     if grid.shape[1] == 3 and np.isfinite(values).all():
-        named = pair_quadratures(dict(enumerate(map(read_label, grid.labels)))) or [0, 1]
+        labels = list(map(read_label, grid.labels))
+        # The counts may be named like a quadrature too, as Q(alpha) is.
+        tried = (pair_quadratures({c: labels[c] for c in each}) for each in ((0, 1, 2), (0, 1)))
+        named = next(filter(None, tried), [0, 1])
         (x, rows), (p, columns) = (np.unique(values[:, c], return_inverse=True) for c in named)
         if _is_axis(x) and _is_axis(p) and len(set(zip(rows, columns, strict=True))) == len(rows):
             counts = np.zeros((len(x), len(p)))
             counts[rows, columns] = values[:, 3 - sum(named)]
-            return replace(grid, values=counts, centres=[x, p])
+            units = tuple(grid.units[c] for c in named)
+            return replace(grid, values=counts, centres=[x, p], units=units)
     elif _is_axis(values[1:, 0]) and _is_axis(values[0, 1:]):
-        return replace(grid, values=values[1:, 1:], centres=[values[1:, 0], values[0, 1:]])
+        return replace(
+            grid, values=values[1:, 1:], centres=[values[1:, 0], values[0, 1:]], units=()
+        )
     raise ValueError(
         f"{path} does not give its bins' centres in equal steps: neither in its first row and "
         "column, nor as three columns x, p and count. State the first centre and the step."
@@ -90,6 +101,8 @@ def grid_in_file(path: PathLike, options: ReadOptions) -> Grid:
 
 def _cells(path: PathLike, options: ReadOptions) -> Grid:
     """Return the numbers as they stand in the file, with any that were taken for a header."""
+    if options.rows or options.time:
+        raise ValueError("A histogram takes no `rows` or `time`: they would move its bins.")
     tables = open_tables([path], "heterodyne", options)
     table = tables[0][0]
     if len(tables) > 1 or "c" in table.kinds:
@@ -109,7 +122,7 @@ def _cells(path: PathLike, options: ReadOptions) -> Grid:
     if table.numeric and table.numeric[0]:
         first = f"{table.name}: the histogram is taken to begin in column {table.numeric[0] + 1}"
         warnings += (f"{first}, the first with numbers. Check that no bins are missing.",)
-    return Grid(values, form, labels, warnings)
+    return Grid(values, form, labels, warnings, units=tuple(table.units[c] for c in table.numeric))
 
 
 def _is_axis(values: Array) -> bool:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -14,6 +15,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.files import PathLike
 from sf_gtomo.records.levels.grids import grid_in_file, matrix_in_file
 from sf_gtomo.records.options import ReadOptions, checked_options
+from sf_gtomo.records.units import Unit, conversion, listed
 
 _FEWEST_BINS, _MOST_BINS = 4, 2048**2
 _FEWEST_SHOTS = 100
@@ -71,6 +73,8 @@ class Histogram:
             f"{self.x_edges[-1]:.4g}, p from {self.p_edges[0]:.4g} to {self.p_edges[-1]:.4g}"
         )
         self.warnings: tuple[str, ...] = ()
+        self.units: tuple[Unit | None, ...] = (None, None)
+        self._stated_shots = shots
         self._axes: Any = _start_and_step(self.x_edges), _start_and_step(self.p_edges)
 
     @classmethod
@@ -95,25 +99,45 @@ class Histogram:
         if x is None:
             grid, axes = grid_in_file(path, options), None
         else:
-            axes = [check_array("The bins' start and step", a, shape=(2,)) for a in (x, p or x)]
+            axes = [
+                check_array("The bins' start and step", a, shape=(2,))
+                for a in (x, x if p is None else p)
+            ]
             grid = matrix_in_file(path, options)
             centres = [a[0] + a[1] * np.arange(n) for a, n in zip(axes, grid.shape, strict=True)]
-            grid = replace(grid, centres=centres)
+            grid = replace(grid, centres=centres, units=())
         try:
             histogram = cls(*grid.with_edges(), shots)
         except ValueError as error:
             raise ValueError(f"{path}: {error}") from None
         histogram.description = f"{path}: {grid.form}; {histogram.description}"
         histogram.warnings, histogram._axes = grid.warnings, axes or (None, None)
+        histogram.units = grid.units or (None, None)
+        if len(set(filter(None, grid.units))) > 1:
+            raise ValueError(f"{path} has its axes in {listed(grid.units)}. Save them in one unit.")
         return histogram
 
     def __repr__(self) -> str:
         return f"<Histogram: {self.description}>"
 
+    def in_units_of(self, other: Histogram) -> Histogram:
+        """Return this calibration's histogram in the unit of `other`, if both state one."""
+        factor = conversion("it", self.units[0], "the signal", other.units[0])
+        if factor == 1:
+            return self
+        converted = copy.copy(self)
+        converted.x_edges, converted.p_edges = factor * self.x_edges, factor * self.p_edges
+        converted.units = other.units
+        converted.description += f"; converted from {self.units[0]} to {other.units[0]}"
+        return converted
+
     def read_alike(self, path: PathLike, options: ReadOptions) -> Histogram:
         """Read a calibration's histogram, whose bins are given as this one's were."""
         x, p = (None if axis is None else tuple(axis) for axis in self._axes)
         other = self.read(path, x, p, options=replace(options, keys=()))
+        if other.shots is None and self._stated_shots is not None:
+            other.shots = self._stated_shots
+            other.warnings += (f"{path} is taken to hold {other.shots:,} shots too.",)
         if x is not None and other.counts.shape != self.counts.shape:
             raise ValueError(
                 f"{path} must be a histogram with the signal's {self.counts.shape} bins, got "

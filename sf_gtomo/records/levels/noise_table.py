@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -100,7 +101,8 @@ class NoiseTable:
         table.description, table.warnings = found.description, found.warnings
         for role in ("vacuum", "dark"):
             if found.of(role):
-                table.blanks[role] = cls._joined(found.of(role), None, *errors)
+                counts = None if shots is None else np.min(np.asarray(shots))
+                table.blanks[role] = cls._joined(_once(found.of(role)), None, counts, *errors[1:])
                 table.blanks[role].description = ""
         return table
 
@@ -131,7 +133,7 @@ class NoiseTable:
         if names_files(source):
             found = read_curves(source, options, role=role, like=self.scale, first_is="time")
             _refuse_spectra(found.of(role))
-            source = self._joined(found.of(role), None, None, **settings)
+            source = self._joined(_once(found.of(role)), None, None, **settings)
             source.description, source.warnings = found.description, found.warnings
         elif not isinstance(source, NoiseTable):
             source = NoiseTable(None, source, levels=self.scale.kind, **settings)
@@ -160,6 +162,17 @@ class NoiseTable:
         )
         table.scale = curves[0].scale
         return table
+
+
+def _once(curves: Sequence[Curve]) -> list[Curve]:
+    """Drop copies of a stored trace, and of a value that was filled down its column."""
+    kept = {}
+    for curve in curves:
+        rows = slice(None if np.ptp(curve.variances) else 1)
+        shots = None if curve.shots is None else curve.shots[rows]
+        once = replace(curve, variances=curve.variances[rows], shots=shots)
+        kept[once.variances.tobytes()] = once
+    return list(kept.values())
 
 
 def _stacked(curves: Sequence[Curve], name: str) -> Array | None:

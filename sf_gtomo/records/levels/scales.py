@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.records.roles.labels import read_label
 from sf_gtomo.records.roles.not_shots import names_a_spread
 from sf_gtomo.records.table import Table
+from sf_gtomo.records.units import read_unit
 
 LEVELS = {
     "variance": "variances",
@@ -20,7 +21,7 @@ LEVELS = {
     "dbm": "dB of power",
 }
 _DECIBELS = re.compile(r"(?<![a-z\d])db(m|m?v|uv|c|fs|w)?(?:rms)?(?![a-z])")
-_POWER_UNIT = re.compile(r"[mun]?(w|[va] ?(_?rms)?\^?\*?\*?2)(\b.*)?")
+_POWER_UNIT = re.compile(r"[munpf]?(w|[va] ?(_?(rms|pk|pp))?\^?\*?\*?2)(\b.*)?")
 _POWER_WORDS = {"variance", "variances", "var", "vars", "varianz", "power", "psd"}
 _RMS_WORDS = {"std", "stdev", "stddev", "deviation", "rms"}
 _MOST_DB = 1000
@@ -28,10 +29,15 @@ _MOST_DB = 1000
 
 @dataclass(frozen=True)
 class Scale:
-    """One of `LEVELS`, with the `unit` that a file states."""
+    """One of `LEVELS`, with the `unit` and the resolution bandwidth `rbw` that a file states.
+
+    `overruled` is the kind that its header suggested, if the user named another.
+    """
 
     kind: str
     unit: str = ""
+    rbw: float | None = None
+    overruled: str = ""
 
     def __post_init__(self) -> None:
         check_choice("`levels`", self.kind, LEVELS)
@@ -58,12 +64,26 @@ class Scale:
             )
         return values**2 if self.kind == "rms" else values
 
-    def check_like(self, name: str, other: Scale) -> None:
-        """Refuse levels that are in another unit than the signal's."""
+    def converted(self, other: Scale) -> tuple[Scale, float]:
+        """Return this scale in the unit of `other` if that is plain, and the variances' factor."""
+        own, wanted = read_unit(self.unit), read_unit(other.unit)
+        factor = own.factor_to(wanted) if own and wanted and self.kind == other.kind else None
+        if not factor or not (self.kind == "rms" or (own and own.base == "W")):
+            return self, 1.0
+        return replace(self, unit=other.unit), factor**2 if self.kind == "rms" else factor
+
+    def check_like(self, name: str, other: Scale, owner: str = "the signal") -> None:
+        """Refuse levels that are in another unit than the others, or of another bandwidth."""
         units = {re.sub(r"rms|[\W_]", "", x.unit.lower()) for x in (self, other)} - {""}
         if len(units) > 1 or {self.kind, other.kind} == {"db", "dbm"}:
             raise ValueError(
-                f"{name} holds {self}, but the signal {other}. Save them all in one unit."
+                f"{name} holds {self}, but {owner} {other}. Save them all in one unit."
+            )
+        absolute = not self.is_relative and "hz" not in "".join(units)
+        if absolute and self.rbw and other.rbw and self.rbw != other.rbw:
+            raise ValueError(
+                f"{name} was taken with a resolution bandwidth of {self.rbw:g} Hz, but {owner} "
+                f"with {other.rbw:g} Hz. Noise power grows with it, so they must share one."
             )
 
 
@@ -75,7 +95,7 @@ def scale_of(table: Table, column: int) -> Scale | None:
         return Scale("dbm" if decibels[1] else "db", unit or decibels[0])
     if _POWER_UNIT.fullmatch(unit.lower()):
         return Scale("variance", unit)
-    if (stated and stated.is_level) or words & _RMS_WORDS:
+    if (stated and stated.is_level) or (words & _RMS_WORDS and not {"rms", "power"} <= words):
         return Scale("rms", unit)
     if words & _POWER_WORDS or names_a_spread(name) or unit == "SNU":
         return Scale("variance", unit)

@@ -31,6 +31,16 @@ class Spectra:
         known = [curve.phases[0] for curve in self.signal if curve.phases is not None]
         return np.array(known) if len(known) == len(self.signal) else None
 
+    def covered(self, low: float, high: float) -> tuple[float, float]:
+        """Return the part of a band in which every curve has bins, to within one bin."""
+        for curve in (*self.signal, *self.blanks.values()):
+            axis = np.asarray(curve.frequencies)
+            if low < 2 * axis[0] - axis[1] and axis[0] < high:
+                low = float(axis[0])
+            if high > 2 * axis[-1] - axis[-2] and axis[-1] > low:
+                high = float(axis[-1])
+        return low, high
+
     @property
     def named_levels(self) -> list[tuple[str, Array]]:
         """The name and the levels of every curve."""
@@ -59,6 +69,8 @@ def open_spectra(
             raise ValueError(f"Give one {role} spectrum, got {len(curves)}.")
         if curves:
             blanks[role] = _sorted(curves[0])
+    if len(blanks) == 2:
+        blanks["dark"].scale.check_like("The dark record", blanks["vacuum"].scale, "the vacuum")
     return Spectra([_sorted(curve) for curve in signal], blanks, details, warnings)
 
 

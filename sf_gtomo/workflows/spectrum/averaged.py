@@ -23,6 +23,7 @@ from sf_gtomo.records.levels.spectra import Spectra
 from sf_gtomo.results.assumptions import assumptions_of
 from sf_gtomo.results.spectrum import Spectrum
 from sf_gtomo.workflows.copies import check_levels_differ
+from sf_gtomo.workflows.spectrum.from_traces import check_locked
 from sf_gtomo.workflows.tables.bands import BandMeans, errors_in_words
 from sf_gtomo.workflows.tables.given import Given
 
@@ -48,6 +49,8 @@ def averaged_spectrum(
     check_levels_differ(spectra.named_levels)
     edges, phases = _edges(spectra, band, resolution), spectra.phases
     fitting = phases is not None and len(np.unique(np.round(phases % math.pi, 6))) >= 3
+    if not fitting:
+        check_locked(given.lab)
     rows, doubts, assumed = [], Counter[str](), tuple[str, ...]()
     usable: Chain | None = None
     with working_on("fitting"):
@@ -62,7 +65,8 @@ def averaged_spectrum(
             elif fitting:
                 row, found = _from_ellipse(means, np.asarray(phases), chain, given, len(edges))
             else:
-                row, found = _from_curves(means, _names(spectra), chain, given), []
+                row = _from_curves(means, _names(spectra), chain, given)
+                found = ["uncertainty"] if _impossible(row) else []
             rows.append(row)
             usable = chain if row else usable
             if any(math.isnan(x.lower) for x in row.values()):
@@ -105,7 +109,9 @@ def _edges(spectra: Spectra, band: tuple[float, float] | None, resolution: float
         "`resolution`", resolution, minimum=(high - low) / _MOST_BANDS, maximum=high - low
     )
     edges = low + width * np.arange(int((high - low) / width + 1e-9) + 1)
-    return edges[(edges > shared[0] - width) & (edges < shared[1] + width)]
+    edges = edges[(edges > shared[0] - width) & (edges < shared[1] + width)]
+    edges[[0, -1]] = spectra.covered(edges[0], edges[-1])
+    return edges
 
 
 def _from_ellipse(
@@ -148,12 +154,20 @@ def _from_curves(means: BandMeans, names: list[str], chain: Chain, given: Given)
     return row
 
 
+def _impossible(row: Row) -> bool:
+    """Whether a locked variance is negative, or the two's product surely lies below 1."""
+    if any(math.isnan(figure.value) for figure in row.values()):
+        return True
+    both = row.keys() >= {"squeezing_db", "antisqueezing_db"}
+    return both and row["squeezing_db"].lower > row["antisqueezing_db"].upper
+
+
 def _names(spectra: Spectra) -> list[str]:
     """Name each curve's figure: the squeezing or anti-squeezing only if its title says so."""
     names = []
     for curve in spectra.signal:
         title = re.sub(r"\s*[(\[].*?[)\]]", "", curve.title).strip()
-        if re.search(r"(?i)anti[\W_]?s|(?<![a-z])asqz?(?![a-z])", title):
+        if re.search(r"(?i)anti[\W_]?s|(?<![a-z])a[\W_]?sqz?(?![a-z])", title):
             names.append("antisqueezing_db")
         elif re.search(r"(?i)(?<!un)squeez|(?<![a-z])sqz?(?![a-z])", title):
             names.append("squeezing_db")

@@ -41,6 +41,7 @@ from sf_gtomo.workflows.traces.sweeps import swept_shots
 
 _USUAL_BANDS, _MOST_BANDS, _BINS_IN_A_BAND = 20, 500, 16
 _POOR_CLEARANCE = "the vacuum clears the dark noise by under 10 dB, so the figures lean on the dark"
+_IMPOSSIBLE = "the variances break the uncertainty principle: check the vacuum and `efficiency`"
 _NO_CLEARANCE = "the vacuum's noise does not exceed the dark noise, so there are no figures"
 
 
@@ -99,6 +100,8 @@ def trace_spectrum(
     if not projections:
         raise ValueError("Pickup lines fill every band. Choose a wider `resolution`.")
     phasing = _phasing(projections, phased, delta)
+    if phasing.locked:
+        check_locked(lab)
     rows, doubts, said, calibration = [], Counter[str](), list(phasing.warnings), None
     with progress_bar(True, "bands", total=len(found)) as bar:
         for _, projection in found:
@@ -131,6 +134,15 @@ def trace_spectrum(
         warnings=(*dict.fromkeys([*first.warnings, *said]), *counted),
         details={"record": str(first), "phases": phasing.understood},
     )
+
+
+def check_locked(lab: Lab) -> None:
+    """Refuse corrections of the phase for noise that was taken at locked phases."""
+    if lab.jitters or np.any(lab.phase_error):
+        raise ValueError(
+            "`phase_noise` and `phase_error` need three or more phases, which give the whole "
+            "ellipse. Leave them out for the noise as it was locked."
+        )
 
 
 def _bands(ends: tuple[float, float], resolution: float | None) -> list[Band]:
@@ -208,7 +220,7 @@ def _figures(
             name = "noise_db" if modes == 1 else f"noise {mode + 1}_db"
             row[name] = Interval(*map(decibels, ends))
         if phasing.locked:
-            return []
+            return [] if all(x.value > -np.inf for x in row.values()) else [_IMPOSSIBLE]
         row["squeezing_db"], row["antisqueezing_db"] = (
             figures.squeezing_db,
             figures.antisqueezing_db,
@@ -218,5 +230,5 @@ def _figures(
     except UndeterminedError:
         return ["the phases or the shots are too few for a figure"]
     if is_allowed(estimate, FIT_ALARMS["signal"] / bands) is False:
-        return ["the variances break the uncertainty principle: check the vacuum and `efficiency`"]
+        return [_IMPOSSIBLE]
     return []

@@ -60,12 +60,16 @@ def summarise_iq(signal: Histogram | Record, given: Given) -> Summarised:
         reports = replace(reports, tested=("shape", "clipping"), method=(_BINNED,))
     remarks = Remarks(own.findings, own.warnings, reports)
     blanks, binned = {}, isinstance(signal, Histogram)
+    with_units = signal if isinstance(signal, Histogram) and any(signal.units) else None
     reference = given.reference and given.reference.record
     for role, source in (("vacuum", given.vacuum), ("dark", given.dark), ("reference", reference)):
         if source is None:
             continue
         try:
             opened = _open(source, signal, given)
+            if isinstance(opened, Histogram):
+                opened = opened.in_units_of(with_units or opened)
+                with_units = with_units or (opened if any(opened.units) else None)
             blank = _measure(opened, role, repeats, BLANKS.of(FIT_ALARMS["blanks"])["vacuum"])
             _check_like(blank.moments, own.moments)
         except ValueError as error:

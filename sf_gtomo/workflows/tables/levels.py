@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from sf_gtomo.inference.finding import Finding
-from sf_gtomo.inference.risk import FIT_ALARMS
+from sf_gtomo.inference.risk import BLANKS, FIT_ALARMS
 from sf_gtomo.inference.tables.calibrated import Chain
 from sf_gtomo.inference.tables.ellipse import LevelFit, fit_ellipse, fit_flat
 from sf_gtomo.inference.tables.raw_moments import RawMoments
@@ -110,6 +110,7 @@ def summarise_band(spectra: Spectra, low: float, high: float, given: Given) -> S
             "noise_30deg.csv, or with `phases`. Spectra without phases can be shown with spectrum."
         )
     check_levels_differ(spectra.named_levels)
+    low, high = spectra.covered(low, high)
     margin = 1e-9 * (high - low)
     means = BandMeans.of(spectra, low - margin, high + margin)
     fit = means.ellipse(spectra.phases, given.phase_error)
@@ -133,15 +134,20 @@ def summarise_band(spectra: Spectra, low: float, high: float, given: Given) -> S
 def _blanks(
     table: NoiseTable, signal: LevelFit, given: Given
 ) -> tuple[dict[str, RawMoments], Remarks]:
-    blanks, remarks = {}, Remarks()
+    blanks, remarks, scale = {}, Remarks(), table.scale
     for role, source in (("vacuum", given.vacuum), ("dark", given.dark)):
         blank = table.blank(role, source, given.options)
         if blank is None:
             continue
         if np.array_equal(blank.variances, table.variances) and np.ptp(table.variances):
             raise ValueError(f"The {role} levels are the same as the signal's.")
-        fit, warnings = fit_flat(blank.variances, blank.precisions), list(blank.warnings)
-        swing = float(np.std(blank.variances / fit.fitted))
+        blank.scale.check_like(f"The {role} record", scale, "the vacuum")
+        check_levels_differ([(f"the {role} levels", blank.variances)])
+        # A value that was copied into every row was measured once.
+        rows, scale = slice(None if np.ptp(blank.variances) else 1), blank.scale
+        precisions = None if blank.precisions is None else blank.precisions[rows]
+        fit, warnings = fit_flat(blank.variances[rows], precisions), list(blank.warnings)
+        swing, findings = float(np.std(blank.variances / fit.fitted)), []
         if swing > _ROUGH and swing > 3 * np.median(signal.relative_errors):
             warnings.append(
                 f"The {role} levels vary by {swing:.0%} rms, far more than the signal's do about "
@@ -149,11 +155,13 @@ def _blanks(
                 "wrong."
             )
         blanks[role] = fit.moments
-        if blank.precisions is not None and not fit.stated:
-            warnings.append(f"In the {role} record: {_excess(fit)}")
-        # One value, or one that was copied into every row, shows no scatter of its own.
-        unseen = fit.moments.errors is None or not np.ptp(blank.variances)
-        if unseen and blank.precisions is None:
+        if precisions is not None and not fit.stated:
+            message = f"In the {role} record: {_excess(fit)}"
+            if fit.scatter.chance < BLANKS.of(FIT_ALARMS["blanks"])[role]:
+                findings.append(Finding("calibration", message))
+            else:
+                warnings.append(message)
+        if fit.moments.errors is None:
             level, relative = blank.variances.mean(), float(np.median(signal.relative_errors))
             blanks[role] = RawMoments.of_level(level, relative * level, signal.moments.degrees)
             warnings.append(
@@ -161,7 +169,7 @@ def _blanks(
                 "relative error of one of the signal's."
             )
         described = {f"{role}_record": blank.description} if blank.description else {}
-        remarks += Remarks((), warnings, Reports.from_dict(described))
+        remarks += Remarks(findings, warnings, Reports.from_dict(described))
     return blanks, remarks
 
 
