@@ -46,6 +46,8 @@ def strokes(scope):
         bow = np.where(np.gradient(drive) > 0, 0.1, -0.04)
         phases = piezo(drive, bow=bow, start=scope.rng.uniform(0, 7))
         ways = {"noise": "sweep", "ramp": gt.Sweep(ramp=np.rint(200 * drive))}
+        noise = np.random.default_rng(int(1e9 * shift)).standard_normal(len(phases))
+        ways["fringe"] = gt.Sweep(fringe=np.rint(90 * np.cos(phases + 0.5) + noise))
         yield f"Band, {name}", scope.squeezed(SOURCE, phases), blanks, BAND, ways
 
 

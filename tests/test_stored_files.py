@@ -34,7 +34,7 @@ def test_an_open_run_remembers_what_was_withdrawn_and_finishes(tmp_path):
 
 
 def test_saved_shots_open_whole():
-    given = {"measurement": "homodyne", "vacuum_variance": 1, "electronic_noise": 0.074}
+    given = {"measurement": "homodyne", "vacuum_variance": 1}
     text, arrays = (gt.fit(STORED / f"shots.{suffix}", **given) for suffix in ("csv", "npz"))
     assert text.copies == arrays.copies == 300
     assert text.state.cov == pytest.approx(arrays.state.cov)

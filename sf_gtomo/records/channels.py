@@ -23,22 +23,29 @@ def join_channels(files: Sequence[tuple[Table, Sequence[str]]], measurement: str
     tables = [_narrowed(t, find_columns(t, names)) if names else t for t, names in files]
     if measurement == "calibration" and all(len(measured_columns(table)) > 1 for table in tables):
         return tables  # The option describes the signal's files, and these are whole records.
-    tags = _tags(tables, _CHANNEL) or _tags(tables, _QUADRATURE) or [("", "")] * len(tables)
+    groups = by_acquisition(_names(tables))
+    return [_joined([(tag, tables[index]) for tag, index in group]) for group in groups]
+
+
+def by_acquisition(files: Sequence[tuple[str, str]]) -> list[list[tuple[str, int]]]:
+    """Group files, each a path and its stem, as the channel in its name and its place."""
+    tags = _tags(files, _CHANNEL) or _tags(files, _QUADRATURE) or [("", "")] * len(files)
     if len({tag for tag, _ in tags}) == len(tags):
         tags = [(tag, "") for tag, _ in tags]
-    acquisitions: dict[str, list[tuple[str, Table]]] = {}
-    for (tag, rest), table in zip(tags, tables, strict=True):
-        acquisitions.setdefault(rest, []).append((tag, table))
+    acquisitions: dict[str, list[tuple[str, int]]] = {}
+    for index, (tag, rest) in enumerate(tags):
+        acquisitions.setdefault(rest, []).append((tag, index))
     first, *others = acquisitions.values()
     order = [tag for tag, _ in first]
     for other in others:
         if sorted(tag for tag, _ in other) != sorted(order):
             raise ValueError(
-                f"{first[0][1].name} is one of the channels {order}, but {other[0][1].name} one "
-                f"of {[tag for tag, _ in other]}. Each acquisition needs a file for each channel."
+                f"{files[first[0][1]][0]} is one of the channels {order}, but "
+                f"{files[other[0][1]][0]} one of {[tag for tag, _ in other]}. Each acquisition "
+                "needs a file for each channel."
             )
         other.sort(key=lambda channel: order.index(channel[0]))
-    return [_joined(channels) for channels in acquisitions.values()]
+    return list(acquisitions.values())
 
 
 def refuse_channels(tables: Sequence[Table], measurement: str) -> None:
@@ -46,9 +53,9 @@ def refuse_channels(tables: Sequence[Table], measurement: str) -> None:
     if len(tables) < 2:
         return
     single = all(len(measured_columns(table)) == 1 and "c" not in table.kinds for table in tables)
-    tags = _tags(tables, _CHANNEL)
+    tags = _tags(_names(tables), _CHANNEL)
     named = bool(tags) and len({rest for _, rest in tags}) < len(tags)
-    letters = {tag[0].lower() for tag, _ in _tags(tables, _QUADRATURE)}
+    letters = {tag[0].lower() for tag, _ in _tags(_names(tables), _QUADRATURE)}
     if named or (single and (measurement == "heterodyne" or letters == {"i", "q"})):
         raise ValueError(
             f"{tables[0].name} and the other files seem to hold one channel each. Pass "
@@ -57,15 +64,19 @@ def refuse_channels(tables: Sequence[Table], measurement: str) -> None:
         )
 
 
-def _tags(tables: Sequence[Table], pattern: re.Pattern[str]) -> list[tuple[str, str]]:
+def _names(tables: Sequence[Table]) -> list[tuple[str, str]]:
+    return [(table.name, table.stem) for table in tables]
+
+
+def _tags(files: Sequence[tuple[str, str]], pattern: re.Pattern[str]) -> list[tuple[str, str]]:
     """The channel in each file's name and the rest of that name, if the channels differ."""
     tags = []
-    for table in tables:
-        match = pattern.search(table.stem)
+    for name, stem in files:
+        match = pattern.search(stem)
         if match is None:
             return []
-        place = table.name[: table.name.rfind(table.stem)]
-        tags.append((match[0], place + table.stem[: match.start()] + table.stem[match.end() :]))
+        place = name[: name.rfind(stem)]
+        tags.append((match[0], place + stem[: match.start()] + stem[match.end() :]))
     return tags if len({tag for tag, _ in tags}) > 1 else []
 
 

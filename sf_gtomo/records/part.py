@@ -48,10 +48,11 @@ class Part:
 
     def in_order(self, names: Sequence[str]) -> "Part":
         """The part with its columns in the order of `names`, if it has just those in another."""
-        alike = sorted(self.names) == sorted(names) and len(set(names)) == self.columns
-        if self.chosen or not alike or self.names == tuple(names):
+        own, wanted = ([name.lower() for name in each] for each in (self.names, names))
+        alike = sorted(own) == sorted(wanted) and len(set(own)) == self.columns
+        if self.chosen or not alike or own == wanted:
             return self
-        order = [self.names.index(name) for name in names]
+        order = [own.index(name) for name in wanted]
 
         def chunks() -> Iterator[Chunk]:
             for chunk in self.chunks():

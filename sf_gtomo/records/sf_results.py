@@ -17,6 +17,12 @@ def is_sf_result(value: Any) -> bool:
     return hasattr(first, "samples_dict") and hasattr(first, "samples")
 
 
+def lacks_hbar(value: Any) -> bool:
+    """Whether any of these results was run without its state, the only place that keeps hbar."""
+    results = value if isinstance(value, list | tuple) else [value]
+    return not all(hasattr(each.state, "hbar") for each in results)
+
+
 def samples_of(value: Any) -> tuple[np.ndarray, float]:
     """Return the samples (shots, modes) of one or several results, and the vacuum's variance."""
     results = value if isinstance(value, list | tuple) else [value]
@@ -29,6 +35,10 @@ def samples_of(value: Any) -> tuple[np.ndarray, float]:
         raise ValueError(
             "Strawberry Fields results must all have samples of one shape (shots, modes), got "
             f"{blocks[0].shape}. Arrange a time-domain run's samples so, and pass that array."
+        )
+    if len(measured := {tuple(sorted(each.samples_dict or ())) for each in results}) > 1:
+        raise ValueError(
+            f"these Strawberry Fields results measured different modes: {sorted(measured)}"
         )
     by_mode = [x[-1] for each in results for x in (each.samples_dict or {}).values()]
     kinds = {np.asarray(values).dtype.kind for values in by_mode or blocks}

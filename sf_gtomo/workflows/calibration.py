@@ -118,6 +118,8 @@ def calibrate(
             raise ValueError(f"In the {name} record: {error}") from None
         blanks[name] = blank
         warnings = [f"In the {name} record: {warning}" for warning in record.warnings]
+        if checked_options(options).ordering == "xpxp" and detectors > 2 and _is_real_array(source):
+            warnings.append(f"The {name} array is taken in xxpp order; `ordering` is for files.")
         if blank.shared:
             warnings.append(f"The {name} record has one column, which is taken for all detectors.")
         remarks += Remarks(
@@ -134,6 +136,10 @@ def calibrate(
 def source_of(record: Record, role: str = "") -> Source:
     """Return `record` as a source of shots, for the search for repeats."""
     return Source(lambda row: record.place(row) + (role and f" (the {role} record)"))
+
+
+def _is_real_array(source: object) -> bool:
+    return isinstance(source, np.ndarray) and not np.iscomplexobj(source)
 
 
 def _skews(lab: Lab, detectors: int, mixer: bool) -> Array:

@@ -78,3 +78,31 @@ def test_rows_select_from_the_record_of_a_homodyne_setting(tmp_path):
     path = written(tmp_path / "x.csv", np.random.default_rng(0).normal(size=(shots, 1)), ["x"])
     run.submit(path, vacuum_variance=1, options=gt.ReadOptions(rows=(0, shots - 5)))
     assert run.next().shots == 5
+
+
+def test_an_array_beside_an_interleaved_file_gets_a_warning(tmp_path, coherent):
+    np.save(tmp_path / "iq.npy", coherent)
+    vacuum = np.random.default_rng(1).normal(size=(SHOTS, 4))
+    result = fit(tmp_path / "iq.npy", vacuum=vacuum, vacuum_variance=None, options=XPXP)
+    assert "array is taken in xxpp order" in " ".join(result.warnings)
+
+
+def test_results_of_an_engine_must_share_their_modes_and_hbar(monkeypatch):
+    import strawberryfields as sf
+
+    def run(mode, **arguments):
+        program = sf.Program(2)
+        with program.context as q:
+            sf.ops.MeasureX | q[mode]
+        return sf.Engine("gtomo", backend_options={"seed": 0}).run(program, shots=300, **arguments)
+
+    phases = np.linspace(0, np.pi, 300)
+    with pytest.raises(ValueError, match="different modes"):
+        gt.fit([run(0), run(1)], phases=np.tile(phases, 2))
+    signal, stateless = run(0), run(0, modes=[])
+    monkeypatch.setattr(sf, "hbar", 1)
+    with pytest.raises(ValueError, match="another hbar"):
+        gt.fit(signal, phases=phases, vacuum=run(0))
+    assert "current hbar of 1" in " ".join(gt.fit(stateless, phases=phases).warnings)
+    stated = gt.fit(stateless, 1, phases)
+    assert np.diag(stated.state.cov) == pytest.approx([1, 1], abs=0.4)

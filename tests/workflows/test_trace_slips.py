@@ -129,9 +129,10 @@ def test_saved_shots_say_what_a_second_fit_would_lose(tmp_path, rng, suffix):
         signal = gt.Trace(x * np.cos(phases) / 2 + 4 * p * np.sin(phases) + noise[2] / 4, 1)
         given = {"vacuum": vacuum, "dark": dark, "phases": phases, "mode": gt.Band(0.04, 0.06)}
         gt.fit(signal, save_shots=path, **given)
-        with pytest.raises(ValueError, match=r"`electronic_noise` as 0\.06"):
-            gt.fit(path, 1, **homodyne)
-        again = gt.fit(path, 1, electronic_noise=1 / 16, **homodyne)
+        again = gt.fit(path, 1, **homodyne)
+        if not findings:
+            assert again.robust.squeezing_db.value == pytest.approx(6.02, abs=0.4)
+            assert again.budget["vacuum_variance"] > 0.01
         assert [finding.name for finding in again.findings if finding.name == "sweep"] == findings
     if suffix == ".csv":
         path.write_bytes(path.read_bytes().replace(b"shots/1", b"shots/2"))
@@ -139,9 +140,9 @@ def test_saved_shots_say_what_a_second_fit_would_lose(tmp_path, rng, suffix):
             gt.fit(path, 1, **homodyne)
 
 
-def under_a_triangle(rng, variances, periods, start, samples=60_000):
+def under_a_triangle(rng, variances, periods, start, turns=1.5, samples=60_000):
     drive = np.abs((np.linspace(0, periods, samples) + 0.25) % 1 * 2 - 1)
-    phases = 3 * np.pi * drive + start
+    phases = 2 * np.pi * turns * drive + start
     x, p = np.sqrt(variances)[:, None] * rng.normal(size=(2, samples))
     fringe = 1 + np.cos(phases + 1) + rng.normal(0, 0.02, samples)
     light = x * np.cos(phases) + p * np.sin(phases)
@@ -153,7 +154,7 @@ def test_the_strokes_of_a_fringe_do_not_find_squeezing_in_the_vacuum(rng):
     assert sum(x.robust.squeezing_db.lower > 0 for x in results) <= 1
 
 
-@pytest.mark.parametrize("turn", [0.2, 1.3])
+@pytest.mark.parametrize("turn", [0.12, 0.2, 1.3])
 def test_a_fringe_under_a_triangle_gives_a_certificate(rng, turn):
     """The piezo turns so far from the fringe's extremes."""
     result = under_a_triangle(rng, np.array([0.25, 5]), 2, turn - 1)
@@ -173,3 +174,94 @@ def test_a_weak_displacement_keeps_its_sign_from_trace_to_trace(rng):
     )
     assert np.linalg.norm(result.state.means) == pytest.approx(0.27, abs=0.03)
     assert np.linalg.eigvalsh(result.state.cov)[0] == pytest.approx(0.49, rel=0.05)
+
+
+def test_turns_on_a_fringes_extremes_withhold_epsilon(rng):
+    result = under_a_triangle(rng, np.array([0.92, 1.09]), 5, -1)
+    assert "turns on an extreme" in result.findings[0].message
+
+
+def test_many_turns_beside_a_fringes_extremes_are_found(rng):
+    result = under_a_triangle(rng, np.array([0.92, 1.09]), 8, 0.15 - 1, turns=1)
+    assert result.robust.squeezing_db.lower < 0.36 < result.robust.squeezing_db.upper
+    assert result.epsilon is not None
+    assert "17 strokes" in result.reports.phases
+
+
+def test_a_channel_that_is_timed_in_one_trace_only_withholds_epsilon(rng):
+    def trace(variance, pulses):
+        first, second = np.sqrt(variance) * rng.normal(size=(2, pulses))
+        weak = train(rng, 0.01 * second, centre=12)
+        return gt.Trace(np.column_stack([train(rng, first), weak]), 1)
+
+    mode = gt.Pulses(PERIOD, "gaussian", width=5)
+    result = gt.fit(trace(8, PULSES), vacuum=trace(1, 1000), measurement="heterodyne", mode=mode)
+    assert "in only some traces" in " ".join(finding.message for finding in result.findings)
+
+
+class Files:
+    """Heterodyne traces of variances 2 and 5, whose Q channel has the larger gain."""
+
+    def __init__(self, folder, rng):
+        self.folder, self.rng = folder, rng
+
+    def light(self):
+        return self.rng.normal(size=(2, 20_000)) * [[1.5**0.5], [1.5 * 3**0.5]]
+
+    def vacuum(self):
+        return self.rng.normal(size=(2, 20_000)) * [[1], [1.5]]
+
+    def save(self, name, header, *channels, start=0.0):
+        rows = np.column_stack([start + np.arange(len(channels[0])) / RATE, *channels])
+        np.savetxt(self.folder / name, rows, "%.8g", ",", header=f"Time (s),{header}", comments="")
+        return str(self.folder / name)
+
+    def each(self, names, channels):
+        return [self.save(name, "Ampl", x) for name, x in zip(names.split(), channels, strict=True)]
+
+    def check(self, signal, vacuum, **options):
+        given = {"mode": gt.Band(5e6, 45e6), "options": gt.ReadOptions(**options)}
+        result = gt.fit(signal, vacuum=vacuum, measurement="heterodyne", **given)
+        assert np.diag(result.state.cov) == pytest.approx([2, 5], rel=0.1)
+
+
+@pytest.fixture
+def files(tmp_path, rng):
+    return Files(tmp_path, rng)
+
+
+def test_channels_are_matched_by_their_names(files):
+    (x, p), (i, q) = files.light(), files.vacuum()
+    files.check(files.save("s.csv", "Q,I", p, x), files.save("v.csv", "i,q", i, q))
+    signal = files.save("s.csv", "A,B", x, p)
+    files.check(signal, files.save("v.csv", "b,a", q, i))
+    files.check(signal, files.save("v.csv", "A,B", q, i) + ":B,A")
+
+
+def test_files_of_channels_are_matched_by_their_names(files):
+    vacuum = files.each("C2vac.csv C1vac.csv", files.vacuum()[::-1])
+    signal = files.each("C1a.csv C2a.csv C1b.csv C2b.csv", [*files.light(), *files.light()])
+    files.check(signal, vacuum, channels=True)
+    signal = files.each("run_Q.csv run_I.csv", files.light()[::-1])
+    files.check(signal, files.each("vac_I.csv vac_Q.csv", files.vacuum()), channels=True)
+
+
+def test_files_of_channels_must_start_together(files):
+    x, p = files.light()
+    with pytest.raises(ValueError, match="start together"):
+        gt.Trace.read(
+            [files.save("C1.csv", "Ampl", x), files.save("C2.csv", "Ampl", p, start=5e-6)]
+        )
+
+
+def test_segments_in_a_row_take_no_time(tmp_path, rng):
+    times = (3000 * np.arange(4)[:, None] + np.arange(1000)) / RATE
+    np.savez(tmp_path / "segments.npz", t=times, ch1=rng.normal(size=times.shape))
+    with pytest.raises(ValueError, match="Select `rows`"):
+        gt.Trace.read(tmp_path / "segments.npz", segments=4).between(0, 5e-5)
+
+
+@pytest.mark.parametrize("header", ["fs: 1e6\nt0 = -5 ms", "t0 = -5 ms.\nfs: 1e6\nCH1"])
+def test_a_start_is_read_with_its_unit(tmp_path, rng, header):
+    np.savetxt(tmp_path / "one.csv", rng.normal(size=100), header=header)
+    assert gt.Trace.read(tmp_path / "one.csv").start == -5e-3

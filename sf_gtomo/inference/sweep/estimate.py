@@ -15,6 +15,7 @@ from sf_gtomo.inference.robust.sandwich import as_shifts, sandwich
 from sf_gtomo.inference.robust.shifts import DenseShifts
 from sf_gtomo.inference.robust.sources import Tolerance
 from sf_gtomo.inference.sweep.fitting import PRICE, SweptModel
+from sf_gtomo.inference.sweep.hidden_turns import mirror_of
 from sf_gtomo.inference.sweep.likelihood import CellPrediction, Model
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError
 
@@ -103,10 +104,7 @@ def _chosen_senses(curves: SweptModel, estimate: MomentEstimate) -> Iterator[Tol
     for number, path in enumerate(curves.paths):
         if len(strokes := path.each_stroke()) == 1:
             continue
-        reflected = np.arange(cells.modes) == number if len(curves.paths) > 1 else True
-        mirror = np.concatenate(
-            [np.ones(cells.modes), np.where(reflected, -1, np.ones(cells.modes))]
-        )
+        mirror = mirror_of(curves, number)
         image = Model(mirror * model.mean, mirror[:, None] * model.factor)
         # The mirror image lies twice as far away as the state without that part.
         loss = np.sum(curves.prediction.log_likelihoods(cells))

@@ -13,6 +13,7 @@ from sf_gtomo.gaussian.symplectic import Array, williamson
 from sf_gtomo.inference.sweep import starts
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.fitting import PRICE, SweptModel, smoothest_fit
+from sf_gtomo.inference.sweep.hidden_turns import split_at_uneven_lobes
 from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 from sf_gtomo.inference.sweep.ramp import ramp_path
@@ -27,6 +28,8 @@ _LEAST_RANGE = 0.9 * math.pi
 # A curve that may wiggle follows any slow noise. A sweep goes on for at least this far.
 _LEG = 0.6 * math.pi
 _MOST_SPLITS = 3
+# What the cuts beside two turning points take off a fringe's stroke, in rad.
+_TURN_SLACK = 0.5
 
 # Curves, and which of all cells they hold.
 _Fit = tuple[SweptModel, np.ndarray]
@@ -143,7 +146,12 @@ def _cell_count(cells: Cells, source: str) -> int:
 
 def _starts(cells: Cells, source: str, level: float) -> Iterator[list[Path]]:
     if source == "fringe":
-        yield [starts.fringe_path(cells, channel) for channel in range(cells.monitors.shape[1])]
+        paths = [starts.fringe_path(cells, channel) for channel in range(cells.monitors.shape[1])]
+        yield paths
+        split = list(map(split_at_uneven_lobes, paths, cells.monitors.T))
+        changed = any(np.any(a.strokes != b.strokes) for a, b in zip(paths, split, strict=True))
+        if changed and min(path.widest for path in split) >= 2 * _LEAST_RANGE - _TURN_SLACK:
+            yield split
         return
     speed, chance = Features.of(cells).strongest()
     ramp = ramp_path(cells) if source == "ramp" else None
@@ -188,7 +196,7 @@ def _beats(new: _Fit, old: _Fit) -> bool:
 
 
 def _check_range(curves: SweptModel) -> None:
-    least = _LEAST_RANGE * (2 if curves.fringes else 1)
+    least = 2 * _LEAST_RANGE - _TURN_SLACK if curves.fringes else _LEAST_RANGE
     if (widest := min(path.widest for path in curves.paths)) < least:
         drift = " A fringe whose level or height drifts is cut into false strokes: select a `time`."
         raise UndeterminedError(

@@ -31,7 +31,7 @@ START = r"t0|t_?start|x[ _]?(?:origin|zero)"
 # A date or a time of day does not match.
 _START = re.compile(
     rf"(?i)(?<![\w.])(?:{START})(?: ?[(\[](?P<before>\w+)[)\]])?[\"\s:=,;]+"
-    r"(?P<number>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?) ?(?P<after>[^\W\d]\w*)?(?![-:/.\w])"
+    r"(?>(?P<number>[-+]?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)(?: ?(?P<after>[^\W\d]\w*))?)(?![-:/]|\.\d)"
 )
 
 

@@ -65,6 +65,8 @@ def table_in_text(
     rows = np.concatenate(list(parser.parse(iter([start]))))
     head = np.full((len(rows), len(dialect.kinds)), np.nan, dtype=rows.dtype)
     head[:, numeric] = rows
+    # Above a single column, the last remark passes for its name.
+    above = (*dialect.remarks, *(dialect.labels if len(dialect.labels) == 1 else ()))
     return Table(
         name=name,
         stem=stem,
@@ -75,8 +77,8 @@ def table_in_text(
         blocks=blocks,
         remarks=dialect.remarks,
         stated_units=tuple(units_in_remarks(name, dialect.remarks, dialect.labels, dialect.kinds)),
-        sample_rate=rate_in_remarks(dialect.remarks),
-        start=start_in_remarks(dialect.remarks),
+        sample_rate=rate_in_remarks(above),
+        start=start_in_remarks(above),
         warnings=warnings,
     )
 

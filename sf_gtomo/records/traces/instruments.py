@@ -15,7 +15,8 @@ import numpy as np
 
 from sf_gtomo.records.formats.stored import File
 from sf_gtomo.records.limits import check_loadable
-from sf_gtomo.records.traces.trace import Trace, agreed, joined
+from sf_gtomo.records.traces.joining import joined
+from sf_gtomo.records.traces.trace import Trace, agreed
 
 _SUFFIXES = {".trc", ".wfm", ".isf", ".bin", ".tdms"}
 _MARKS = re.compile(
@@ -57,7 +58,7 @@ def instrument_trace(path: File, rate: float | None, segments: int | None) -> Tr
             units=channel.unit,
             segments=int(agreed(str(path), "segments", counted, segments or counted or 1)),
         )
-        traces.append(trace.replaced(source=str(path)))
+        traces.append(trace.replaced(source=str(path), timed=True))
     return joined(traces)
 
 

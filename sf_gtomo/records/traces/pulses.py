@@ -18,6 +18,7 @@ from sf_gtomo.records.traces.timing import Timing, find_timing, pulse_width
 from sf_gtomo.records.traces.timing_faults import (
     delay_warnings,
     unequal_misses,
+    untimed_channels,
     untimed_traces,
     wander_findings,
 )
@@ -107,7 +108,7 @@ class Pulses(ModeFunction):
         findings = wander_findings(timings, traces.rate)
         if self.period is not None and self.refine:
             notes, untimed = untimed_traces(timings, offset_stated=self.offset is not None)
-            findings = untimed + findings
+            findings = untimed + untimed_channels(timings) + findings
         if self.offset is not None or not self.refine:
             findings += unequal_misses(traces, seen, stated)
         timing = timings["signal"][0] or stated

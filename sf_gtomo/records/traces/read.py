@@ -22,8 +22,9 @@ from sf_gtomo.records.sources import open_tables
 from sf_gtomo.records.table import side_by_side
 from sf_gtomo.records.time_axis import measured_columns
 from sf_gtomo.records.traces.instruments import instrument_trace, is_instrument_file
+from sf_gtomo.records.traces.joining import joined_files
 from sf_gtomo.records.traces.tables import table_trace
-from sf_gtomo.records.traces.trace import MAX_CHANNELS, Trace, joined
+from sf_gtomo.records.traces.trace import MAX_CHANNELS, Trace
 
 
 def read_trace(
@@ -36,7 +37,11 @@ def read_trace(
     options = checked_options(options)
     rate = options.rate if rate is None else rate
     segments = options.segments if segments is None else segments
-    trace = joined(read_traces(paths, rate, segments, options))
+    trace, *others = joined_files(read_traces(paths, rate, segments, options))
+    if others:
+        raise ValueError(
+            f"{trace.source} and {others[0].source} are two acquisitions. Read each alone."
+        )
     trace = trace.select(*options.columns) if options.columns else trace
     return trace.selected(selected_rows(trace, options)) if options.rows or options.time else trace
 
@@ -65,7 +70,10 @@ def read_traces(
     """Return a trace for each file, with all its channels unless FILE:A,B names some."""
     listed = [paths] if isinstance(paths, str | os.PathLike) else list(paths)
     files = find_files(listed, exclude)
-    return [_trace(path, names, rate, segments, options) for path, names in files]
+    return [
+        _trace(path, names, rate, segments, options).replaced(chosen=bool(names))
+        for path, names in files
+    ]
 
 
 def _trace(
@@ -112,6 +120,7 @@ def _array_trace(
     if any(max(x.shape) != samples for x in chosen):
         raise ValueError(f"The channels in {path} differ in length: {listing(chosen)}.")
     clocks = [x for x in clocks if np.prod(x.shape) in (samples, length)][:1]
+    clocks = [_end_to_end(path, x, segments) for x in clocks]
     shared = None
     if clocks and max(clocks[0].shape) < samples:  # One axis serves all segments.
         axis = replace(array_table(path, clocks.pop()), labels=("time",))

@@ -60,7 +60,11 @@ def table_trace(
             yield block if trace.is_complex else block.real
 
     trace = trace.replaced(
-        blocks, samples=samples, source=table.name, warnings=tuple(table.warnings)
+        blocks,
+        samples=samples,
+        timed=bool(clock or start),
+        source=table.name,
+        warnings=tuple(table.warnings),
     ).in_segments(int(agreed(table.name, "segments", counted, segments or counted or 1)))
     if not clock or trace.segments == 1:
         return trace

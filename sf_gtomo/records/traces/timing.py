@@ -32,6 +32,7 @@ class Timing:
 
     Attributes:
         delays: How many samples later it comes in each channel, as cables differ; () if alike.
+        shown: Whether each channel shows pulses. One that does not takes the common `centre`.
         error: The standard error of `centre`.
     """
 
@@ -39,6 +40,7 @@ class Timing:
     centre: float
     wander: float = 0.0
     delays: tuple[float, ...] = ()
+    shown: tuple[bool, ...] = ()
     error: float = 0.0
 
     def within(self, trace: Trace) -> Timing:
@@ -142,6 +144,7 @@ def _centred(trace: Trace, period: float, shape: Array) -> Timing:
         period,
         float(np.angle(middle) * to_samples % period),
         delays=tuple(delays) if shown.sum() > 1 else (),
+        shown=tuple(shown.tolist()),
         error=to_samples / max(sizes[shown].min() if shown.any() else sizes.max(), 1),
     )
 

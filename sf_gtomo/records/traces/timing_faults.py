@@ -37,6 +37,19 @@ def untimed_traces(timings: Timings, *, offset_stated: bool) -> tuple[list[str],
     return [message + " That is right for continuous light."], []
 
 
+def untimed_channels(timings: Timings) -> list[Finding]:
+    """Return a finding if channels differ in delay, but only some traces show each one's."""
+    found = [timing for each in timings.values() for timing in filter(None, each)]
+    skewed = any(np.ptp(x.delays or [0]) > _HARMFUL * x.period for x in found)
+    if not skewed or len({timing.shown for timing in found}) == 1:
+        return []
+    message = (
+        "The channels' pulses come at different times, and one channel shows its own in only some "
+        "traces, so their shots differ in gain. Take a longer vacuum trace, or state the `offset`."
+    )
+    return [Finding("timing", message)]
+
+
 def wander_findings(timings: Timings, rate: float) -> list[Finding]:
     """Return a finding for each trace whose pulses are no even train."""
     return [

@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sf_gtomo.records.limits import chunk_rows
-from sf_gtomo.records.table import in_step
 from sf_gtomo.records.traces.quantities import check_quantity, written
 
 if TYPE_CHECKING:
@@ -70,6 +69,8 @@ class Trace:
         self.segment_delays: np.ndarray | None = None
         # The samples that `rows` or `time` took off the front of each segment.
         self.skipped = 0
+        # Whether a file states `start`, and whether the user named the channels with the file.
+        self.timed = self.chosen = False
         self.warnings: tuple[str, ...] = ()
 
     @classmethod
@@ -149,6 +150,14 @@ class Trace:
 
     def rows_between(self, start: float | None = None, stop: float | None = None) -> slice:
         """Return the samples that `between` keeps."""
+        if (
+            self.segment_delays is not None
+            and np.ptp(self.segment_delays) * self.rate > self.segment_samples / 2
+        ):
+            raise ValueError(
+                f"The segments of {self.source} lie one after another in time, and a trace can "
+                "only be cut alike in each. Select `rows`, which count within a segment."
+            )
 
         def sample(name: str, time: float | None) -> int | None:
             if time is None:
@@ -235,29 +244,6 @@ class Trace:
     def _span(self) -> str:
         end = self.start + self.segment_samples / self.rate
         return f"from {written(self.start, 's')} to {written(end, 's')}"
-
-
-def joined(traces: Sequence[Trace]) -> Trace:
-    """Return the traces of one acquisition side by side."""
-    first, *others = traces
-    for other in others:
-        alike = other.samples == first.samples and other.segments == first.segments
-        if not alike or abs(other.rate / first.rate - 1) > RATE_TOLERANCE:
-            raise ValueError(
-                f"The channels of a trace must be sampled alike, got {first} and {other}."
-            )
-    if not others:
-        return first
-    names = [name for trace in traces for name in trace.names]
-    sources = [trace.source for trace in traces]
-    return first.replaced(
-        lambda: map(np.hstack, in_step([trace.blocks() for trace in traces], sources)),
-        names=tuple(names if len(set(names)) == len(names) else map(str, range(1, len(names) + 1))),
-        units=tuple(unit for trace in traces for unit in trace.units),
-        is_complex=any(trace.is_complex for trace in traces),
-        source=" with ".join(dict.fromkeys(filter(None, sources))),
-        warnings=tuple(warning for trace in traces for warning in trace.warnings),
-    )
 
 
 def agreed(source: str, name: str, stated: float | None, given: float | None) -> float:

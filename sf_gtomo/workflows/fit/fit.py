@@ -8,11 +8,10 @@ from contextlib import nullcontext
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 from threadpoolctl import threadpool_limits
 
-from sf_gtomo.gaussian.checks import check_array, check_choice, check_delta
+from sf_gtomo.gaussian.checks import check_choice, check_delta
 from sf_gtomo.inference.risk import FIT_ALARMS
 from sf_gtomo.measurement.lab import Lab
 from sf_gtomo.measurement.within import Stated, split
@@ -23,7 +22,7 @@ from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
 from sf_gtomo.records.record import Record, record_from_arrays
 from sf_gtomo.records.roles.not_shots import NoiseLevelsError
-from sf_gtomo.records.sf_results import is_sf_result, samples_of
+from sf_gtomo.records.sf_results import is_sf_result
 from sf_gtomo.records.sources import names_files
 from sf_gtomo.records.traces.phases import Sweep
 from sf_gtomo.records.traces.shots import ModeFunction
@@ -39,6 +38,7 @@ from sf_gtomo.workflows.detector_lists import (
 )
 from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
 from sf_gtomo.workflows.fit.homodyne import fit_homodyne
+from sf_gtomo.workflows.fit.sf_results import in_known_units
 from sf_gtomo.workflows.fit.swept import fit_swept
 from sf_gtomo.workflows.fit.tables import summarise, takes_summary
 from sf_gtomo.workflows.fit.traces import takes_traces, traced_shots
@@ -46,7 +46,7 @@ from sf_gtomo.workflows.outcome import Remarks
 from sf_gtomo.workflows.provenance import with_provenance
 from sf_gtomo.workflows.screening import Screen
 from sf_gtomo.workflows.tables.given import Given
-from sf_gtomo.workflows.traces.saving import saved_remarks, write_shots
+from sf_gtomo.workflows.traces.saving import saved_note, write_shots
 
 _MEASUREMENTS = ("homodyne", "heterodyne")
 _GUARANTEES = ("auto", "finite-sample", "asymptotic")
@@ -122,8 +122,9 @@ def fit(
     >>> round(result.state.squeezing_db), result.epsilon < 0.04, result.guarantee
     (6, True, 'finite-sample')
     """
+    noted = Remarks()
     if is_sf_result(samples):
-        samples, vacuum_variance = _from_sf(samples, phases, vacuum_variance, vacuum)
+        samples, vacuum_variance, noted = in_known_units(samples, phases, vacuum_variance, vacuum)
     delta = check_delta(delta)
     check_choice("guarantee", guarantee, _GUARANTEES)
     if measurement is not None:
@@ -165,12 +166,9 @@ def fit(
         return fit_summary(samples, phases)
     if lab.jitters and guarantee == "finite-sample":
         raise ValueError("with `phase_noise` the certificate is asymptotic; leave `guarantee` out")
-    lab, saved = lab_for(lab, record), Remarks()
-    if names_files(samples):
-        noiseless = (
-            vacuum_variance is not None and dark is None and not np.any(lab.electronic_noise)
-        )
-        saved = saved_remarks(samples, (vacuum, dark), noiseless=noiseless)
+    lab = lab_for(lab, record)
+    if names_files(samples) and (note := saved_note(samples, (vacuum, dark))):
+        lab, vacuum_variance, noted = note.applied(lab, vacuum_variance, dark)
     units = calibrate(
         lab,
         record.columns,
@@ -195,25 +193,8 @@ def fit(
         else:
             fitted = fit_heterodyne(*arguments)
     read = Remarks((), record.warnings, Reports(record=record.description)) + units.remarks
-    read += traced.remarks if traced else saved
+    read += noted + traced.remarks if traced else noted
     return fitted.result(record.measurement, units.calibration, read, delta, ignore_diagnostics)
-
-
-def _from_sf(result: Any, phases: object, stated: Any, vacuum: object) -> tuple[Any, Any]:
-    """Return the samples of a Strawberry Fields result, and the vacuum variance to use."""
-    samples, variance = samples_of(result)
-    if phases is None and not np.iscomplexobj(samples):
-        raise ValueError(
-            "This Strawberry Fields result holds homodyne samples, but not their angles; give "
-            "`phases`. Several results at different angles may be passed as a list."
-        )
-    levels = split(stated)[0]
-    if stated is not None and not np.allclose(check_array("vacuum_variance", levels), variance):
-        raise ValueError(
-            f"These Strawberry Fields samples have the vacuum variance {variance:g}, got {stated}; "
-            "leave `vacuum_variance` out. Heterodyne amplitudes have 1/2 at every hbar."
-        )
-    return samples, variance if vacuum is None and stated is None else stated
 
 
 def _open(

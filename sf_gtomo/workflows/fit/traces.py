@@ -11,9 +11,11 @@ from sf_gtomo.records.limits import chunk_rows
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.part import Chunk, Part
 from sf_gtomo.records.record import Record
+from sf_gtomo.records.roles.labels import pair_quadratures, read_label
 from sf_gtomo.records.traces.demodulation import Demodulation
 from sf_gtomo.records.traces.phases import Sweep
 from sf_gtomo.records.traces.shots import EachSample, ModeFunction, Traces
+from sf_gtomo.records.traces.trace import Trace
 from sf_gtomo.results.reports import Reports
 from sf_gtomo.workflows.copies import trace_copies
 from sf_gtomo.workflows.outcome import Remarks
@@ -131,7 +133,7 @@ def traced_shots(
     else:
         phased = replace(phased, beside=(), fixed=(), understood="")
         if not paired:
-            places = _in_pairs(first.channels, options)
+            places = _in_pairs(first, options)
             traces = Traces(
                 **{role: [x.at(list(places)) for x in xs] for role, xs in traces.items()}
             )
@@ -141,13 +143,25 @@ def traced_shots(
     return Traced(traces, shots, measurement, places)
 
 
-def _in_pairs(count: int, options: ReadOptions) -> tuple[int, ...]:
-    """Return the positions of so many real heterodyne channels, in xxpp order."""
+def _in_pairs(trace: Trace, options: ReadOptions) -> tuple[int, ...]:
+    """Return the positions of real heterodyne channels in xxpp order, by name if possible."""
+    count, chosen = trace.channels, trace.chosen or bool(options.columns)
+    stated = (
+        (*range(0, count, 2), *range(1, count, 2))
+        if options.ordering == "xpxp"
+        else tuple(range(count))
+    )
+    named = pair_quadratures(dict(enumerate(map(read_label, trace.names))), sort=not chosen)
+    if named and len(named) == count and not (chosen and count == 2):
+        if options.ordering and count > 2 and tuple(named) != stated:
+            raise ValueError(
+                f"`ordering={options.ordering!r}` contradicts the channels' names, "
+                f"{', '.join(trace.names)}. Leave it out to go by the names."
+            )
+        return tuple(named)
     if count % 2 or (count > 2 and options.ordering is None):
         raise ValueError(
             f"Heterodyne needs a channel each for I and Q, got {count}. For several modes state "
             "their `ordering`; for one beat note, demodulate at its `carrier`."
         )
-    if options.ordering != "xpxp":
-        return tuple(range(count))
-    return (*range(0, count, 2), *range(1, count, 2))
+    return stated

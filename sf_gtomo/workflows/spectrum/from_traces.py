@@ -121,6 +121,7 @@ def trace_spectrum(
                 doubts[_NO_CLEARANCE] += 1
     if calibration is None:
         raise ValueError(f"In every band {_NO_CLEARANCE}. Are the two swapped?")
+    read = [x for _, each in traces.items() for trace in each for x in trace.warnings]
     counted = [f"In {count} of {len(rows)} bands, {doubt}." for doubt, count in doubts.items()]
     return Spectrum.from_rows(
         [(band.low, band.high) for band, _ in found],
@@ -131,7 +132,7 @@ def trace_spectrum(
             "Each band's figures are those of its average state.",
             *phasing.assumptions,
         ),
-        warnings=(*dict.fromkeys([*first.warnings, *said]), *counted),
+        warnings=(*dict.fromkeys([*read, *said]), *counted),
         details={"record": str(first), "phases": phasing.understood},
     )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,11 +12,12 @@ import numpy as np
 from sf_gtomo.records.files import find_files, names_files
 from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.traces.instruments import is_instrument_file
+from sf_gtomo.records.traces.joining import joined_files
 from sf_gtomo.records.traces.phases import Phased, light_of, with_phases
 from sf_gtomo.records.traces.read import read_traces, selected_rows
 from sf_gtomo.records.traces.shots import EachSample, ModeFunction, Traces
 from sf_gtomo.records.traces.stream import head
-from sf_gtomo.records.traces.trace import NoRateError, Trace, joined
+from sf_gtomo.records.traces.trace import NoRateError, Trace
 
 _MODE_ADVICE = (
     "This is a trace, whose samples are not shots: neighbours are correlated, and mix all "
@@ -98,7 +100,7 @@ def traces_in(
             f"those, or files. Got {type(source).__name__}."
         )
     if options.channels:
-        return [joined(found)]
+        return joined_files(found)
     if len({trace.names for trace in found}) > 1 and all(trace.source for trace in found):
         raise ValueError(
             f"{found[0].source} and the other files hold different channels. If they were taken "
@@ -109,13 +111,19 @@ def traces_in(
 
 def _like(blank: Trace, signal: Trace, light: Trace, options: ReadOptions) -> Trace:
     """Return the channels of a vacuum or dark trace that stand for those of the `light`."""
-    if set(light.names) <= set(blank.names) and blank.channels > light.channels:
-        return blank.select(*light.names)
+    own, wanted = ([_key(name) for name in trace.names] for trace in (blank, light))
+    if blank.chosen and blank.channels == light.channels:
+        return blank
+    if set(wanted) <= set(own) and len(set(own)) == len(own):
+        return blank.at([own.index(name) for name in wanted])
     if blank.channels == signal.channels > light.channels:
         return blank.at([signal.names.index(name) for name in light.names])
-    if sorted(blank.names) == sorted(light.names):
-        return blank.select(*light.names)
     return light_of(blank, (), ())
+
+
+def _key(name: str) -> str:
+    """Return a channel's name so that C1, CH1 and Channel 1 are alike."""
+    return re.sub(r"^c(h|han|hannel)?_?(?=\d)", "ch", "".join(name.lower().split()))
 
 
 def _selected(phased: Phased, options: ReadOptions) -> Phased:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import io
+import numbers
 import os
 import re
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +15,8 @@ import polars as pl
 
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.measurement.calibration import Calibration
+from sf_gtomo.measurement.lab import Lab
+from sf_gtomo.measurement.within import Within
 from sf_gtomo.records.files import find_files
 from sf_gtomo.storage.atomic import check_writable, write_atomically
 from sf_gtomo.workflows.outcome import Remarks
@@ -21,9 +25,11 @@ from sf_gtomo.workflows.traces.shots import TraceShots
 _FORMAT, _VERSION = "sf-gtomo-shots", 1
 _NOTE = re.compile(
     rf"{_FORMAT}/(?P<version>\d+)"
-    r"(?:: vacuum variance 1, electronic noise (?P<noise>[-+\d.e ]+), sweep (?P<sweep>\w+))?"
+    r"(?:: vacuum variance 1, its error (?P<error>[-+\d.e]+), "
+    r"electronic noise (?P<noise>[-+\d.e ]+), sweep (?P<sweep>\w+))?"
 )
 _NOTE_BYTES = 2048
+_STANDARD_ERRORS = 4
 _RECOVERED = (
     "The phases of these saved shots were recovered from the trace. This fit takes them as exact "
     "and still, so its error bars are too small: publish the fit of the trace."
@@ -56,7 +62,10 @@ def write_shots(
     values, content = calibration.in_vacuum_units(values), io.BytesIO()
     noise = " ".join(f"{x:.6g}" for x in calibration.electronic_noise)
     sweep = "recovered" if shots.places is not None else "moving" if shots.blurred else "none"
-    note = f"{_FORMAT}/{_VERSION}: vacuum variance 1, electronic noise {noise}, sweep {sweep}."
+    note = (
+        f"{_FORMAT}/{_VERSION}: vacuum variance 1, its error {_level_error(calibration):.3g}, "
+        f"electronic noise {noise}, sweep {sweep}."
+    )
     if Path(path).suffix.lower() == ".npz":
         # The first member stands uncompressed at the head of the archive, as a CSV's first line.
         arrays = {_FORMAT: np.array(note.encode()), "quadratures": values}
@@ -76,25 +85,61 @@ def write_shots(
     write_atomically(path, content.getvalue())
 
 
-def saved_remarks(paths: Any, exclude: tuple[object, ...], *, noiseless: bool) -> Remarks:
-    """Return what the notes of any saved shots say against a fit of them.
+@dataclass(frozen=True)
+class Note:
+    """What saved shots state: each detector's `noise`, and the `error` of their shot noise."""
 
-    If that fit is `noiseless`, it takes the stated vacuum variance as all of the detectors' noise.
-    """
-    sweeps = set()
+    noise: tuple[float, ...]
+    error: float
+    sweep: str
+
+    def applied(self, lab: Lab, level: Any, dark: object) -> tuple[Lab, Any, Remarks]:
+        """Return a fit's `lab` and vacuum variance, with what the user left out taken from here."""
+        warnings = [_RECOVERED] if self.sweep == "recovered" else []
+        if (
+            level is not None
+            and dark is None
+            and any(self.noise)
+            and not np.any(lab.electronic_noise)
+        ):
+            lab = replace(lab, electronic_noise=self.noise)
+            warnings.append("The electronic noise is taken from the note in the saved shots.")
+        if self.error and isinstance(level, numbers.Real) and level == 1:
+            level = Within(1, min(_STANDARD_ERRORS * self.error, 0.9))
+            warnings.append(
+                f"The shot noise of these saved shots was measured, so it is taken as {level}. "
+                "The fit of the trace has narrower error bars."
+            )
+        findings = [Finding("sweep", _MOVING)] if self.sweep == "moving" else []
+        return lab, level, Remarks(findings, warnings)
+
+
+def saved_note(paths: Any, exclude: tuple[object, ...]) -> Note | None:
+    """Return the note of these files, if they are saved shots. Several give their worst case."""
+    notes = []
     for path, _ in find_files([paths] if isinstance(paths, str | os.PathLike) else paths, exclude):
         with path.open("rb") as file:
-            note = _NOTE.search(file.read(_NOTE_BYTES).decode("latin-1"))
-        if note is None:
-            continue
-        if int(note["version"]) > _VERSION:
-            raise ValueError(f"{path} has the format {note[0]}, which needs a newer sf_gtomo.")
-        noise = (note["noise"] or "").split()
-        if noiseless and any(map(float, noise)):
-            raise ValueError(
-                f"The shots in {path} hold electronic noise beside their shot noise of 1. Give "
-                f"`electronic_noise` as {','.join(noise)}, or their `vacuum` and `dark` shots."
-            )
-        sweeps.add(note["sweep"])
-    findings = [Finding("sweep", _MOVING)] if "moving" in sweeps else []
-    return Remarks(findings, [_RECOVERED] if "recovered" in sweeps else [])
+            found = _NOTE.search(file.read(_NOTE_BYTES).decode("latin-1"))
+        if found and (int(found["version"]) > _VERSION or not found["sweep"]):
+            raise ValueError(f"The note in {path} is damaged, or needs a newer sf_gtomo.")
+        if found:
+            noise = tuple(map(float, found["noise"].split()))
+            notes.append(Note(noise, float(found["error"]), found["sweep"]))
+    if not notes:
+        return None
+    noises = np.array([note.noise for note in notes])
+    sweeps = {note.sweep for note in notes}
+    return Note(
+        tuple(noises.min(axis=0).tolist()),
+        max(note.error for note in notes) + float(np.ptp(noises, axis=0).max()) / _STANDARD_ERRORS,
+        next((name for name in ("moving", "recovered") if name in sweeps), "none"),
+    )
+
+
+def _level_error(calibration: Calibration) -> float:
+    """Return the largest relative standard error of a measured shot noise, or 0 if it is stated."""
+    if calibration.vacuum is None:
+        return 0.0
+    blanks = filter(None, (calibration.vacuum, calibration.dark))
+    variance = sum(2 * blank.variance**2 / blank.count for blank in blanks)
+    return float(np.max(np.sqrt(variance) / calibration.vacuum_variance))

@@ -11,6 +11,7 @@ from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.estimate import fringe_findings, misfit_findings
 from sf_gtomo.inference.sweep.fitting import SweptModel
+from sf_gtomo.inference.sweep.hidden_turns import hidden_turn_findings
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError, Recovery, recover
 from sf_gtomo.inference.sweep.search import Features, swing
@@ -47,8 +48,10 @@ def swept_shots(projection: Projection, phased: Phased, delta: float) -> TraceSh
         if source != "fringe" and not through_mean:
             _refuse_hum(rows, projection, level)
         recovery = recover(rows if through_mean else rows.without_means(), source, level)
-        findings = fringe_findings(recovery.curves) or misfit_findings(
-            recovery.curves, _MISFIT_LEVEL
+        findings = (
+            fringe_findings(recovery.curves)
+            or hidden_turn_findings(recovery.curves, _MISFIT_LEVEL)
+            or misfit_findings(recovery.curves, _MISFIT_LEVEL)
         )
     except NoPhaseDependenceError as error:
         raise NoPhaseDependenceError(f"{error} {_steady_level(projection)}") from None
