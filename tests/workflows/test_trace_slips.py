@@ -129,7 +129,7 @@ def test_saved_shots_say_what_a_second_fit_would_lose(tmp_path, rng, suffix):
         signal = gt.Trace(x * np.cos(phases) / 2 + 4 * p * np.sin(phases) + noise[2] / 4, 1)
         given = {"vacuum": vacuum, "dark": dark, "phases": phases, "mode": gt.Band(0.04, 0.06)}
         gt.fit(signal, save_shots=path, **given)
-        again = gt.fit(path, 1, **homodyne)
+        again = gt.fit(path, [1], **homodyne)
         if not findings:
             assert again.robust.squeezing_db.value == pytest.approx(6.02, abs=0.4)
             assert again.budget["vacuum_variance"] > 0.01

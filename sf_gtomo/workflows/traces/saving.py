@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import numbers
 import os
 import re
 from dataclasses import dataclass, replace
@@ -16,7 +15,7 @@ import polars as pl
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.measurement.calibration import Calibration
 from sf_gtomo.measurement.lab import Lab
-from sf_gtomo.measurement.within import Within
+from sf_gtomo.measurement.within import Within, split
 from sf_gtomo.records.files import find_files
 from sf_gtomo.storage.atomic import check_writable, write_atomically
 from sf_gtomo.workflows.outcome import Remarks
@@ -104,11 +103,11 @@ class Note:
         ):
             lab = replace(lab, electronic_noise=self.noise)
             warnings.append("The electronic noise is taken from the note in the saved shots.")
-        if self.error and isinstance(level, numbers.Real) and level == 1:
+        values, tolerance = split(level)
+        if self.error and tolerance is None and np.all(np.asarray(values) == 1):
             level = Within(1, min(_STANDARD_ERRORS * self.error, 0.9))
             warnings.append(
-                f"The shot noise of these saved shots was measured, so it is taken as {level}. "
-                "The fit of the trace has narrower error bars."
+                f"The shot noise of these saved shots was measured, so it is taken as {level}."
             )
         findings = [Finding("sweep", _MOVING)] if self.sweep == "moving" else []
         return lab, level, Remarks(findings, warnings)
