@@ -21,8 +21,6 @@ from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError
 
 _BLOCKS = 1024
 _UNSEEN, _NO_SHARE = 1e-10, 1e-6
-# A fringe may leave its curve by this share of its amplitude, beyond its own noise.
-_FRINGE_MISFIT = 0.1
 # The squared signal-to-noise ratio that a search over all speeds does not reach by chance.
 _STANDS_OUT = 50
 _TESTED_IN_A_FRINGE, _TESTED_SHOTS, _FINER = 8, 100, 8
@@ -125,20 +123,6 @@ def _gain(curves: SweptModel) -> float:
         curves.cells
     )
     return 2 * float(curves.log_likelihoods.sum() - steady.sum())
-
-
-def fringe_findings(curves: SweptModel) -> list[Finding]:
-    """Test whether each fringe channel follows its fitted phase."""
-    for fit in curves.fringe_fits:
-        slow = np.mean(fit.residuals**2) - np.mean(np.diff(fit.residuals) ** 2) / 2
-        if (misfit := np.sqrt(max(slow, 0)) * fit.noise / fit.amplitude) > _FRINGE_MISFIT:
-            message = (
-                f"The fringe leaves the recovered sweep by {100 * misfit:.0f}% of its amplitude. "
-                "The phase shakes, a turning point was missed, or the fringe's level or height "
-                "drifts. Wrong phases mostly hide squeezing. Select a shorter stretch of `time`."
-            )
-            return [Finding("sweep", message)]
-    return []
 
 
 def misfit_findings(curves: SweptModel, level: float) -> list[Finding]:

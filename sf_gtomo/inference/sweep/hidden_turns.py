@@ -12,11 +12,15 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.sweep.fitting import SweptModel
+from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 
 # A turn that misses the extreme by d rad changes the area of that lobe by the share sin d.
 _UNEVEN_LOBE = 0.06
 _MARGIN = 0.15
+_TURN_PRICE = 3.0
+# A fringe may leave its curve by this share of its amplitude, beyond its own noise.
+_FRINGE_MISFIT = 0.1
 # The half turns that a stroke may hold.
 _RUNS = (1, 2, 3, 4, 5, 6, 8, 12)
 
@@ -53,6 +57,20 @@ def split_at_uneven_lobes(path: Path, values: Array) -> Path:
     return replace(path, strokes=strokes)
 
 
+def fringe_findings(curves: SweptModel) -> list[Finding]:
+    """Test whether each fringe channel follows its fitted phase."""
+    for fit in curves.fringe_fits:
+        slow = np.mean(fit.residuals**2) - np.mean(np.diff(fit.residuals) ** 2) / 2
+        if (misfit := np.sqrt(max(slow, 0)) * fit.noise / fit.amplitude) > _FRINGE_MISFIT:
+            message = (
+                f"The fringe leaves the recovered sweep by {100 * misfit:.0f}% of its amplitude. "
+                "The phase shakes, a turning point was missed, or the fringe's level or height "
+                "drifts. Wrong phases mostly hide squeezing. Select a shorter stretch of `time`."
+            )
+            return [Finding("sweep", message)]
+    return []
+
+
 def hidden_turn_findings(curves: SweptModel, level: float) -> list[Finding]:
     """Test that the light runs one way within each stroke of a fringe.
 
@@ -65,7 +83,7 @@ def hidden_turn_findings(curves: SweptModel, level: float) -> list[Finding]:
     )
     for number, path in enumerate(curves.paths if curves.fringes else ()):
         odd = slopes @ _odd_directions(curves, number).T
-        starts = np.flatnonzero(np.diff(path.phases // math.pi, prepend=np.inf) != 0)
+        starts = _half_turns(path.phases)
         scores = np.add.reduceat(np.einsum("kf,kfq->kq", residuals, odd), starts)
         information = np.add.reduceat(np.einsum("kfq,kfr->kqr", odd, odd), starts)
         # Neighbouring cells show the noise, even if the shots are not Gaussian.
@@ -78,6 +96,39 @@ def hidden_turn_findings(curves: SweptModel, level: float) -> list[Finding]:
             )
             return [Finding("sweep", message)]
     return []
+
+
+def split_where_light_turns(curves: SweptModel) -> list[Path]:
+    """Split the strokes at each extreme beyond which the light fits the mirrored state better."""
+    paths, model = [], curves.model
+    for number, path in enumerate(curves.paths):
+        mirror = mirror_of(curves, number)
+        image = replace(curves, model=Model(mirror * model.mean, mirror[:, None] * model.factor))
+        gains = curves.log_likelihoods - image.log_likelihoods
+        strokes = path.strokes.copy()
+        for cells in path.each_stroke():
+            starts = _half_turns(path.phases[cells])
+            sums, squares = (np.add.reduceat(x, starts) for x in (gains[cells], gains[cells] ** 2))
+            for place in starts[_reversals(sums / np.sqrt(squares + 1e-300))]:
+                strokes[cells[place:]] = strokes.max() + 1
+                strokes[cells[place - 1 : place + 1]] = CUT
+        paths.append(replace(path, strokes=strokes))
+    return paths
+
+
+def _half_turns(phases: Array) -> np.ndarray:
+    """Return the first cell after each extreme."""
+    return np.flatnonzero(np.diff(phases // math.pi, prepend=np.inf) != 0)
+
+
+def _reversals(scores: Array) -> list[int]:
+    """Return where the sign of `scores` changes, at a price for each change."""
+    totals, changes = np.zeros(2), [list[int](), list[int]()]
+    for place, score in enumerate(scores):
+        better = totals[::-1] - _TURN_PRICE > totals
+        changes = [[*changes[1 - k], place] if better[k] else changes[k] for k in range(2)]
+        totals = np.maximum(totals, totals[::-1] - _TURN_PRICE) + score * np.array([1, -1])
+    return changes[int(totals.argmax())]
 
 
 def _chance(scores: Array, information: Array) -> float:

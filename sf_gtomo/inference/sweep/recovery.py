@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +13,12 @@ from sf_gtomo.gaussian.symplectic import Array, williamson
 from sf_gtomo.inference.sweep import starts
 from sf_gtomo.inference.sweep.cells import Cells
 from sf_gtomo.inference.sweep.fitting import PRICE, SweptModel, smoothest_fit
-from sf_gtomo.inference.sweep.hidden_turns import split_at_uneven_lobes
+from sf_gtomo.inference.sweep.hidden_turns import (
+    fringe_findings,
+    hidden_turn_findings,
+    split_at_uneven_lobes,
+    split_where_light_turns,
+)
 from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 from sf_gtomo.inference.sweep.ramp import ramp_path
@@ -75,11 +80,9 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
     labels = rows.labels(_cell_count(rows.merged(rows.labels(_MOST_CELLS)), source))
     cells = rows.merged(labels)
     if source == "fringe":
-        # Past a missed turn the light runs backwards, and would drag the phases off the fringe.
-        best = _best_fit(cells.without_light(), source, level)
-        best = best and _better(None, cells, best[1], list(best[0].paths), source)
+        best = _fringe_fit(cells, level)
     else:
-        best = _best_fit(cells, source, level)
+        best = _best_fit(cells, _starts(cells, source, level), source)
     if best is None:
         raise UndeterminedError(
             "The sweep has too many strokes to fit each on its own. Select a stretch of `time` "
@@ -97,16 +100,37 @@ def recover(rows: Cells, source: str, level: float) -> Recovery:
     return Recovery(_physical(curves) if curves.fringes else _upright(curves), places)
 
 
-def _best_fit(cells: Cells, source: str, level: float) -> _Fit | None:
+def _fringe_fit(cells: Cells, level: float) -> _Fit | None:
+    """Follow the fringes from each start, and prefer a fit that nothing contradicts."""
+    paths = [starts.fringe_path(cells, channel) for channel in range(cells.monitors.shape[1])]
+    split = list(map(split_at_uneven_lobes, paths, cells.monitors.T))
+    changed = any(np.any(a.strokes != b.strokes) for a, b in zip(paths, split, strict=True))
+    usable = changed and min(path.widest for path in split) >= _least_range(True)
+    best, best_is_sound = None, False
+    for start in (paths, split) if usable else (paths,):
+        # Past a missed turn the light runs backwards, and would drag the phases off the fringe.
+        fit = _best_fit(cells.without_light(), [start], "fringe")
+        fit = fit and _better(None, cells, fit[1], list(fit[0].paths), "fringe")
+        for _ in range(_MOST_SPLITS):
+            if fit is not None and hidden_turn_findings(fit[0], level):
+                fit = _better(fit, cells, fit[1], split_where_light_turns(fit[0]), "fringe")
+        if fit is not None:
+            sound = not (fringe_findings(fit[0]) or hidden_turn_findings(fit[0], level))
+            if best is None or (_beats(fit, best) if sound == best_is_sound else sound):
+                best, best_is_sound = fit, sound
+    return best
+
+
+def _best_fit(cells: Cells, rough: Iterable[list[Path]], source: str) -> _Fit | None:
     """Fit from each rough path, then split the best one's strokes while that pays."""
     best = None
-    for paths in _starts(cells, source, level):
+    for paths in rough:
         best = _better(best, cells, np.ones(len(cells), bool), paths, source)
     for _ in range(_MOST_SPLITS):
         if best is None or (split := split_paths(best[0])) is None:
             break
         # A shaking phase would be cut to pieces.
-        if min(path.widest for path in split) < _LEAST_RANGE:
+        if min(path.widest for path in split) < _least_range(source == "fringe"):
             break
         earlier, best = best, _better(best, cells, best[1], split, source)
         if best is earlier:
@@ -145,14 +169,6 @@ def _cell_count(cells: Cells, source: str) -> int:
 
 
 def _starts(cells: Cells, source: str, level: float) -> Iterator[list[Path]]:
-    if source == "fringe":
-        paths = [starts.fringe_path(cells, channel) for channel in range(cells.monitors.shape[1])]
-        yield paths
-        split = list(map(split_at_uneven_lobes, paths, cells.monitors.T))
-        changed = any(np.any(a.strokes != b.strokes) for a, b in zip(paths, split, strict=True))
-        if changed and min(path.widest for path in split) >= 2 * _LEAST_RANGE - _TURN_SLACK:
-            yield split
-        return
     speed, chance = Features.of(cells).strongest()
     ramp = ramp_path(cells) if source == "ramp" else None
     ways = [starts.folded(cells, ramp, rising) for rising in (True, False)] if ramp else []
@@ -195,9 +211,12 @@ def _beats(new: _Fit, old: _Fit) -> bool:
     return worth(*new) > worth(*old)
 
 
+def _least_range(fringes: bool) -> float:
+    return 2 * _LEAST_RANGE - _TURN_SLACK if fringes else _LEAST_RANGE
+
+
 def _check_range(curves: SweptModel) -> None:
-    least = 2 * _LEAST_RANGE - _TURN_SLACK if curves.fringes else _LEAST_RANGE
-    if (widest := min(path.widest for path in curves.paths)) < least:
+    if (widest := min(path.widest for path in curves.paths)) < _least_range(curves.fringes):
         drift = " A fringe whose level or height drifts is cut into false strokes: select a `time`."
         raise UndeterminedError(
             f"The longest stroke of the sweep covers about {math.degrees(widest):.0f} degrees. "

@@ -9,9 +9,9 @@ import numpy as np
 
 from sf_gtomo.errors import UndeterminedError
 from sf_gtomo.inference.sweep.cells import Cells
-from sf_gtomo.inference.sweep.estimate import fringe_findings, misfit_findings
+from sf_gtomo.inference.sweep.estimate import misfit_findings
 from sf_gtomo.inference.sweep.fitting import SweptModel
-from sf_gtomo.inference.sweep.hidden_turns import hidden_turn_findings
+from sf_gtomo.inference.sweep.hidden_turns import fringe_findings, hidden_turn_findings
 from sf_gtomo.inference.sweep.likelihood import MAX_MODES
 from sf_gtomo.inference.sweep.recovery import NoPhaseDependenceError, Recovery, recover
 from sf_gtomo.inference.sweep.search import Features, swing
