@@ -114,6 +114,7 @@ def fit(
         The result. Its `epsilon` is None if the shots are not independent draws from one Gaussian
         state; `warnings` then names the cause.
 
+    >>> import numpy as np
     >>> import sf_gtomo as gt
     >>> phases = np.repeat(np.linspace(0, np.pi, 20, endpoint=False), 5000)
     >>> deviations = np.hypot(0.5 * np.cos(phases), 2 * np.sin(phases))
