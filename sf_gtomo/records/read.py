@@ -19,7 +19,7 @@ from sf_gtomo.records.selection import selected
 from sf_gtomo.records.sources import PathLike, open_tables
 from sf_gtomo.records.survey import Blocks, blocks_of, survey_phases
 from sf_gtomo.records.table import Table
-from sf_gtomo.records.units import conversion, split_unit
+from sf_gtomo.records.units import conversion, without_unit
 
 # Phase columns are read through once before use. Up to this size they are not read again.
 _KEPT_BYTES = 2**28
@@ -129,7 +129,7 @@ def _names_and_places(table: Table, layout: Layout) -> tuple[tuple[str, ...], tu
     if layout.stacked or table.kinds[values[0]] == "c":
         return (), ()
     listed = [c for c in layout.given if c in values] or sorted(values)
-    names = tuple(split_unit(table.labels[c])[0] or table.labels[c] for c in values)
+    names = tuple(without_unit(table.labels[c]) for c in values)
     return names if all(names) else (), tuple(map(listed.index, values))
 
 

@@ -99,6 +99,11 @@ def split_unit(name: str) -> tuple[str, Unit | None]:
     return name, None
 
 
+def without_unit(name: str) -> str:
+    """A name without its unit, unless it holds nothing else."""
+    return split_unit(name)[0] or name
+
+
 def units_in_names(names: Sequence[str]) -> list[Unit | None]:
     """The unit in each of a table's names, which settle together what a lone letter means."""
     units = [split_unit(name)[1] for name in names]

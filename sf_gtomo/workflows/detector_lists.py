@@ -12,7 +12,7 @@ from sf_gtomo.measurement.lab import PER_DETECTOR, Lab
 from sf_gtomo.measurement.within import split
 from sf_gtomo.records.files import names_files
 from sf_gtomo.records.options import ReadOptions
-from sf_gtomo.records.record import Record
+from sf_gtomo.records.record import Record, record_from_arrays
 
 
 def for_each_column(stated: Any, record: Record) -> Any:
@@ -41,10 +41,13 @@ def check_order(record: Record, **lists: Any) -> None:
             raise ValueError(doubt)
 
 
-def check_array_order(
-    samples: Any, record: Record, options: ReadOptions, blanks: Iterable[object]
-) -> None:
-    """Refuse an `ordering` that no file is there to take, since an array would ignore it."""
+def signal_from_array(
+    samples: Any, phases: Any, measurement: str, options: ReadOptions, blanks: Iterable[object]
+) -> Record:
+    """Return the record of an array, or refuse `options` that no file is there to take."""
+    if options.rows or options.time:
+        raise ValueError("`rows` and `time` select from files and traces; slice an array.")
+    record = record_from_arrays(samples, phases, measurement=measurement)
     paired = record.measurement == "heterodyne" and record.columns > 2
     unheeded = options.ordering == "xpxp" and not any(map(names_files, blanks))
     if paired and unheeded and not np.iscomplexobj(samples):
@@ -52,6 +55,7 @@ def check_array_order(
             "`ordering` is for files; a real array must be in xxpp order. Pass "
             "samples[:, 0::2] + 1j * samples[:, 1::2] instead, and the vacuum's alike."
         )
+    return record
 
 
 def order_in_doubt(record: Record, name: str, values: Any) -> str:

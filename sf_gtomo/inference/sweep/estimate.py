@@ -102,8 +102,7 @@ def _chosen_senses(curves: SweptModel, estimate: MomentEstimate) -> Iterator[Tol
     for number, path in enumerate(curves.paths):
         if len(strokes := path.each_stroke()) == 1:
             continue
-        mirror = mirror_of(curves, number)
-        image = Model(mirror * model.mean, mirror[:, None] * model.factor)
+        image = model.mirrored(mirror_of(curves, number))
         # The mirror image lies twice as far away as the state without that part.
         loss = np.sum(curves.prediction.log_likelihoods(cells))
         loss -= np.sum(CellPrediction(image, curves.angles).log_likelihoods(cells))

@@ -12,7 +12,6 @@ from sf_gtomo.gaussian.symplectic import Array
 from sf_gtomo.inference.finding import Finding
 from sf_gtomo.inference.homodyne.symmetric import symmetric_space
 from sf_gtomo.inference.sweep.fitting import SweptModel
-from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 
 # A turn that misses the extreme by d rad changes the area of that lobe by the share sin d.
@@ -77,11 +76,11 @@ def hidden_turn_findings(curves: SweptModel, level: float) -> list[Finding]:
     A turn on an extreme negates the part of the state that is odd in that mode's p, from there
     on. So that part is estimated between each two extremes, and compared with the whole record's.
     """
-    residuals, slopes = (
-        curves.prediction.residuals(curves.cells),
-        curves.prediction.by_state(curves.cells),
-    )
-    for number, path in enumerate(curves.paths if curves.fringes else ()):
+    if not curves.fringes:
+        return []
+    residuals = curves.prediction.residuals(curves.cells)
+    slopes = curves.prediction.by_state(curves.cells)
+    for number, path in enumerate(curves.paths):
         odd = slopes @ _odd_directions(curves, number).T
         starts = _half_turns(path.phases)
         scores = np.add.reduceat(np.einsum("kf,kfq->kq", residuals, odd), starts)
@@ -100,10 +99,9 @@ def hidden_turn_findings(curves: SweptModel, level: float) -> list[Finding]:
 
 def split_where_light_turns(curves: SweptModel) -> list[Path]:
     """Split the strokes at each extreme beyond which the light fits the mirrored state better."""
-    paths, model = [], curves.model
+    paths = []
     for number, path in enumerate(curves.paths):
-        mirror = mirror_of(curves, number)
-        image = replace(curves, model=Model(mirror * model.mean, mirror[:, None] * model.factor))
+        image = replace(curves, model=curves.model.mirrored(mirror_of(curves, number)))
         gains = curves.log_likelihoods - image.log_likelihoods
         strokes = path.strokes.copy()
         for cells in path.each_stroke():

@@ -70,6 +70,10 @@ class Model:
         mean = self.mean + self.factor @ step[:width]
         return Model(mean, self.factor @ np.linalg.cholesky(change))
 
+    def mirrored(self, mirror: Array) -> Model:
+        """Return the model with each quadrature times its sign in `mirror` (d,)."""
+        return Model(mirror * self.mean, mirror[:, None] * self.factor)
+
     def hidden_directions(self) -> Array:
         """Return the changes X (pairs, p) of each <x_i p_j - p_i x_j>, and of nothing else.
 

@@ -19,7 +19,6 @@ from sf_gtomo.inference.sweep.hidden_turns import (
     split_at_uneven_lobes,
     split_where_light_turns,
 )
-from sf_gtomo.inference.sweep.likelihood import Model
 from sf_gtomo.inference.sweep.paths import CUT, Path
 from sf_gtomo.inference.sweep.ramp import ramp_path
 from sf_gtomo.inference.sweep.search import Features
@@ -112,8 +111,12 @@ def _fringe_fit(cells: Cells, level: float) -> _Fit | None:
         fit = _best_fit(cells.without_light(), [start], "fringe")
         fit = fit and _better(None, cells, fit[1], list(fit[0].paths), "fringe")
         for _ in range(_MOST_SPLITS):
-            if fit is not None and hidden_turn_findings(fit[0], level):
-                fit = _better(fit, cells, fit[1], split_where_light_turns(fit[0]), "fringe")
+            if fit is None or not hidden_turn_findings(fit[0], level):
+                break
+            earlier, turned = fit, split_where_light_turns(fit[0])
+            fit = _better(fit, cells, fit[1], turned, "fringe")
+            if fit is earlier:
+                break
         if fit is not None:
             sound = not (fringe_findings(fit[0]) or hidden_turn_findings(fit[0], level))
             if best is None or (_beats(fit, best) if sound == best_is_sound else sound):
@@ -242,8 +245,7 @@ def _physical(curves: SweptModel) -> SweptModel:
     modes, options = curves.cells.modes, []
     for choice in range(2 ** (len(curves.paths) - 1)):
         signs = 1 - 2 * (2 * choice >> np.arange(modes) & 1)
-        mirror = np.concatenate([np.ones(modes), signs])
-        model = Model(mirror * curves.model.mean, mirror[:, None] * curves.model.factor)
+        model = curves.model.mirrored(np.concatenate([np.ones(modes), signs]))
         paths = [
             x.with_phases(sign * x.phases) for x, sign in zip(curves.paths, signs, strict=False)
         ]

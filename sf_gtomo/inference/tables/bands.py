@@ -38,8 +38,9 @@ def band_level(frequencies: Array, levels: Array, low: float, high: float) -> Ba
     if start == stop:
         return None
     # The nearer neighbour gives the width, since the other may lie beyond a gap.
-    steps = np.pad(np.diff(frequencies), 1, "edge") if len(frequencies) > 1 else np.ones(2)
-    weights = np.minimum(steps[start:stop], steps[start + 1 : stop + 1])
+    lower = np.clip(np.arange(start - 1, stop), 0, len(frequencies) - 2)
+    steps = frequencies[lower + 1] - frequencies[lower] if len(frequencies) > 1 else np.ones(2)
+    weights = np.minimum(steps[:-1], steps[1:])
     weights /= weights.sum()
     level, size = float(weights @ levels[start:stop]), max(stop - start, _FEWEST_BINS_AROUND)
     first = max(min((start + stop - size) // 2, len(levels) - size), 0)

@@ -67,7 +67,7 @@ class _Columns(Candidates):
         paired = pair_quadratures({c: self.labels[c] for c in columns}, sort=not self.given)
         if paired and not (self.given and (len(paired) < len(columns) or len(columns) == 2)):
             in_file = [c for c in columns if c in paired]
-            if ordering and len(paired) > 2 and _to_xxpp(in_file, ordering) != paired:
+            if ordering and len(paired) > 2 and to_xxpp(in_file, ordering) != paired:
                 raise ValueError(
                     f"`ordering={ordering!r}` contradicts the names of {table.call(in_file)} in "
                     f"{table.name}. Leave it out to go by the names."
@@ -81,7 +81,7 @@ class _Columns(Candidates):
                 f"A heterodyne record needs complex values or two real columns for each mode, "
                 f"but {table.name} has {table.call(columns)}. Choose with `columns`."
             )
-        letters = [self.labels[c].letter for c in _to_xxpp(columns, self.options.expected_ordering)]
+        letters = [self.labels[c].letter for c in to_xxpp(columns, self.options.expected_ordering)]
         if len(set(letters[: len(letters) // 2])) == 1:
             ordering = ordering or self.options.expected_ordering
         if len(columns) > 2 and ordering is None:
@@ -90,7 +90,7 @@ class _Columns(Candidates):
                 "x1 p1 x2 p2 ... Pass `ordering='xxpp'` or `ordering='xpxp'`, or choose some with "
                 "`columns`."
             )
-        return Layout(_to_xxpp(columns, ordering), quadrature_pairs=True)
+        return Layout(to_xxpp(columns, ordering), quadrature_pairs=True)
 
     def _without_settings(self, columns: list[int]) -> list[int]:
         """Drop an unnamed time column, and refuse what looks like a homodyne record."""
@@ -212,7 +212,7 @@ class _Columns(Candidates):
             return Layout(values)
         doubt = "its columns are taken in the order of the modes (xxpp for heterodyne)."
         ordering = self.options.ordering
-        return Layout(_to_xxpp(values, ordering), doubt="" if ordering or self.given else doubt)
+        return Layout(to_xxpp(values, ordering), doubt="" if ordering or self.given else doubt)
 
     def _by_number(self, columns: list[int]) -> list[int]:
         """Columns such as ch2, ch1 in the order of their numbers."""
@@ -230,5 +230,6 @@ class _Columns(Candidates):
         return [c for c in columns if c in self.swept or fills_a_scan(self.table.head[:, c].real)]
 
 
-def _to_xxpp(columns: list[int], ordering: str | None) -> list[int]:
+def to_xxpp(columns: list[int], ordering: str | None) -> list[int]:
+    """The `columns`, which stand in this `ordering`, as all x and then all p."""
     return columns[0::2] + columns[1::2] if ordering == "xpxp" else columns

@@ -11,7 +11,7 @@ from sf_gtomo.records.roles.not_shots import frequency_column
 from sf_gtomo.records.table import Table
 from sf_gtomo.records.time_axis import measured_columns, time_axis
 from sf_gtomo.records.traces.trace import NoRateError, Trace, agreed
-from sf_gtomo.records.units import Unit, split_unit
+from sf_gtomo.records.units import Unit, without_unit
 
 # Text is parsed once if its numbers take no more than this.
 _KEPT_BYTES = 2**28
@@ -51,7 +51,7 @@ def table_trace(
         head if "c" in [table.kinds[c] for c in columns] else head.real,
         agreed(table.name, "rate", stated, rate),
         start=start,
-        names=[_name(table.labels[c]) or str(k) for k, c in enumerate(columns, 1)],
+        names=[without_unit(table.labels[c]) or str(k) for k, c in enumerate(columns, 1)],
         units=[str(table.units[c] or "") for c in columns],
     )
 
@@ -70,10 +70,6 @@ def table_trace(
         return trace
     unbroken = np.arange(trace.segments) * trace.segment_samples / trace.rate
     return trace.replaced(segment_delays=np.array(times.delays) if counted else unbroken)
-
-
-def _name(label: str) -> str:
-    return split_unit(label)[0] or label
 
 
 def _first_segment(table: Table, channels: list[int]) -> Table:

@@ -20,7 +20,7 @@ from sf_gtomo.records.levels.noise_table import NoiseTable
 from sf_gtomo.records.levels.reference import Reference
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
-from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.record import Record
 from sf_gtomo.records.roles.not_shots import NoiseLevelsError
 from sf_gtomo.records.sf_results import is_sf_result
 from sf_gtomo.records.sources import names_files
@@ -31,10 +31,10 @@ from sf_gtomo.results.reports import Reports
 from sf_gtomo.results.result import Result
 from sf_gtomo.workflows.calibration import Readings, calibrate, check_units_given, lab_with
 from sf_gtomo.workflows.detector_lists import (
-    check_array_order,
     check_order,
     for_each_column,
     lab_for,
+    signal_from_array,
 )
 from sf_gtomo.workflows.fit.heterodyne import fit_heterodyne
 from sf_gtomo.workflows.fit.homodyne import fit_homodyne
@@ -206,12 +206,8 @@ def _open(
     blanks: tuple[object, ...],
 ) -> Record:
     if not (isinstance(samples, Record) or names_files(samples)):
-        if options.rows or options.time:
-            raise ValueError("`rows` and `time` select from files and traces; slice an array.")
         measurement = measurement or ("heterodyne" if phases is None else "homodyne")
-        record = record_from_arrays(samples, phases, measurement=measurement)
-        check_array_order(samples, record, options, blanks)
-        return record
+        return signal_from_array(samples, phases, measurement, options, blanks)
     if phases is not None:
         raise ValueError(
             "phases go with an array of samples. For files that hold none, pass "

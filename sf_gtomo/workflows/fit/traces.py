@@ -12,6 +12,7 @@ from sf_gtomo.records.options import ReadOptions
 from sf_gtomo.records.part import Chunk, Part
 from sf_gtomo.records.record import Record
 from sf_gtomo.records.roles.labels import pair_quadratures, read_label
+from sf_gtomo.records.roles.layout import to_xxpp
 from sf_gtomo.records.traces.demodulation import Demodulation
 from sf_gtomo.records.traces.phases import Sweep
 from sf_gtomo.records.traces.shots import EachSample, ModeFunction, Traces
@@ -146,11 +147,7 @@ def traced_shots(
 def _in_pairs(trace: Trace, options: ReadOptions) -> tuple[int, ...]:
     """Return the positions of real heterodyne channels in xxpp order, by name if possible."""
     count, chosen = trace.channels, trace.chosen or bool(options.columns)
-    stated = (
-        (*range(0, count, 2), *range(1, count, 2))
-        if options.ordering == "xpxp"
-        else tuple(range(count))
-    )
+    stated = tuple(to_xxpp(list(range(count)), options.ordering))
     named = pair_quadratures(dict(enumerate(map(read_label, trace.names))), sort=not chosen)
     if named and len(named) == count and not (chosen and count == 2):
         if options.ordering and count > 2 and tuple(named) != stated:

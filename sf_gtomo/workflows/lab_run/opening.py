@@ -13,10 +13,10 @@ from sf_gtomo.measurement.within import Stated
 from sf_gtomo.protocols.protocol import protocol_for
 from sf_gtomo.records.options import ReadOptions, checked_options
 from sf_gtomo.records.read import read_record
-from sf_gtomo.records.record import Record, record_from_arrays
+from sf_gtomo.records.record import Record
 from sf_gtomo.records.sources import names_files
 from sf_gtomo.workflows.calibration import Calibrated, Readings, calibrate
-from sf_gtomo.workflows.detector_lists import check_array_order
+from sf_gtomo.workflows.detector_lists import signal_from_array
 from sf_gtomo.workflows.lab_run.ledger import Ledger
 
 
@@ -34,10 +34,7 @@ def open_record(
             given, measurement=kind, options=options, exclude=blanks, is_signal=True
         )
     else:
-        if options.rows or options.time:
-            raise ValueError("`rows` and `time` select from files; slice an array.")
-        record = record_from_arrays(given, measurement=kind)
-        check_array_order(given, record, options, blanks)
+        record = signal_from_array(given, None, kind, options, blanks)
     if record.columns != width:
         raise ValueError(
             f"The record must have {width} real columns, one for each detector, got "
